@@ -1,0 +1,1 @@
+"""The `cbtamp` command: one module per subcommand."""

@@ -1,0 +1,45 @@
+"""Points, poses and angles."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Point: TypeAlias = tuple[float, float]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int_]
+Bools: TypeAlias = NDArray[np.bool_]
+Shape: TypeAlias = Any  # a shapely geometry; shapely ships no types
+
+
+class Pose(NamedTuple):
+    x: float
+    y: float
+    yaw: float = 0.0
+
+    @property
+    def point(self) -> Point:
+        return self.x, self.y
+
+
+def wrap(angle: float) -> float:
+    """The same direction, in [-pi, pi)."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+def bearing(origin: Point, target: Point) -> float:
+    return math.atan2(target[1] - origin[1], target[0] - origin[0])
+
+
+def between(origin: Point, target: Point, share: float) -> Point:
+    return origin[0] + share * (target[0] - origin[0]), origin[1] + share * (target[1] - origin[1])
+
+
+def outlines(shape: Shape) -> list[Floats]:
+    """Every ring and loose line of a shape, as an array of points each."""
+    if shape.geom_type.startswith(("Multi", "Geometry")):
+        return [outline for part in shape.geoms for outline in outlines(part)]
+    lines = shapely.get_rings(shape) if shape.geom_type == "Polygon" else [shape]
+    return [shapely.get_coordinates(line) for line in lines if not line.is_empty]

@@ -1,0 +1,14 @@
+"""Finds the files that ship beside the code: in a checkout, a pip install or a colcon install."""
+
+from pathlib import Path
+
+from cbtamp_ros.model.errors import InputError
+
+
+def shared_file(relative: str) -> Path:
+    """The shipped file or folder at a path such as `maps/demo.yaml`."""
+    package = Path(__file__).resolve().parents[1]
+    for root in (package.parent, *(prefix / "share" / package.name for prefix in package.parents)):
+        if (root / "package.xml").exists() and (root / relative).exists():
+            return root / relative
+    raise InputError(f"{relative} is missing from this installation of cbtamp_ros; install it again")

@@ -1,0 +1,122 @@
+"""What the user asks for: a site, robots and tasks. See docs/scenario.md for the meaning of each field."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from cbtamp_ros.model.geometry import Point, Pose, Shape
+from cbtamp_ros.model.occupancy import OccupancyMap
+
+Objective: TypeAlias = Literal["makespan", "sum_of_costs", "makespan_and_distance"]
+StationKind: TypeAlias = Literal["at", "area", "around"]
+
+DEFAULT_MARGIN = 0.15  # tuned Nav2 under AMCL strays up to 0.14 m
+HANDOVER_PLACE_RADIUS = 1.0
+ROBOT_MODELS: Mapping[str, Mapping[str, float]] = {
+    "turtlebot3_burger": {"radius": 0.125, "speed": 0.2, "turn_rate": 1.0},
+    "turtlebot3_waffle": {"radius": 0.24, "speed": 0.24, "turn_rate": 1.0},
+    "turtlebot4": {"radius": 0.175, "speed": 0.28, "turn_rate": 1.0},
+}
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A disc with skills. Without a `turn_rate` it is holonomic.
+
+    `ready_at` and `carrying` describe a robot in mid-mission and are no keys of the file: it stands at `start`
+    until `ready_at`, with the payload of the transport task `carrying` already on board.
+    """
+
+    name: str
+    start: Pose
+    radius: float
+    speed: float
+    margin: float = DEFAULT_MARGIN
+    turn_rate: float | None = None
+    acceleration: float | None = None
+    skills: Mapping[str, float] = field(default_factory=dict)
+    end: Point | None = None
+    end_yaw: float | None = None
+    avoid: tuple[str, ...] = ()
+    within: str | None = None
+    model: str | None = None
+    ready_at: float = 0.0
+    carrying: str | None = None
+
+    @property
+    def size(self) -> float:
+        """Radius of the disc that plans keep clear."""
+        return self.radius + self.margin
+
+    @property
+    def namespace(self) -> str:
+        """The ROS namespace, without a leading slash."""
+        return self.name.lstrip("/")
+
+
+@dataclass(frozen=True)
+class Station:
+    """A place of work: stand `at` a point, inside an `area`, or beside a solid shape (`around`)."""
+
+    name: str
+    kind: StationKind
+    shape: Shape
+    yaw: float | None = None
+
+    @property
+    def centre(self) -> Point:
+        inside = self.shape.representative_point()
+        return inside.x, inside.y
+
+
+@dataclass(frozen=True)
+class Task:
+    """Work at `station`, or, with a `destination`, the transport of a payload from `station` to there."""
+
+    name: str
+    skill: str
+    station: str
+    destination: str | None = None
+    crew: int = 1
+    after: tuple[str, ...] = ()
+    release: float = 0.0
+    deadline: float | None = None
+
+    @property
+    def is_transport(self) -> bool:
+        return self.destination is not None
+
+
+@dataclass(frozen=True)
+class Handover:
+    seconds: float = 2.0
+    places: tuple[Point, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A whole planning problem. Derive a changed one with `dataclasses.replace`.
+
+    `bounds` is always set; with a map it is the map's extent. `blockages` are obstacles found in mid-mission,
+    such as a lost robot; unlike `obstacles` they do not cost a new roadmap.
+    """
+
+    bounds: tuple[float, float, float, float]
+    robots: Mapping[str, Robot]
+    stations: Mapping[str, Station] = field(default_factory=dict)
+    tasks: Mapping[str, Task] = field(default_factory=dict)
+    map: OccupancyMap | None = None
+    obstacles: tuple[Shape, ...] = ()
+    zones: Mapping[str, Shape] = field(default_factory=dict)
+    objective: Objective = "makespan"
+    reach: float = 0.3
+    handover: Handover = Handover()
+    blockages: tuple[Shape, ...] = ()
+    source: Path | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def solids(self) -> tuple[Shape, ...]:
+        """The lasting polygons that no robot may touch: obstacles and `around` stations."""
+        return (*self.obstacles, *(s.shape for s in self.stations.values() if s.kind == "around"))

@@ -1,0 +1,230 @@
+"""Scenarios as YAML or JSON. See docs/scenario.md for the format."""
+
+import graphlib
+import os
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+import shapely
+
+from cbtamp_ros.model import limits
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.fields import Field
+from cbtamp_ros.model.files import read_text, user_path
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.occupancy import OccupancyMap, load_map
+from cbtamp_ros.model.placement import misplaced_starts
+from cbtamp_ros.model.scenario import (
+    DEFAULT_MARGIN,
+    ROBOT_MODELS,
+    Handover,
+    Objective,
+    Robot,
+    Scenario,
+    Station,
+    StationKind,
+    Task,
+)
+
+SCENARIO_VERSION = 1
+SCENARIO_KEYS = (
+    *("version", "map", "bounds", "obstacles", "objective", "reach"),
+    *("robots", "stations", "tasks", "zones", "handover"),
+)
+ROBOT_KEYS = (
+    *("model", "start", "end", "radius", "margin", "speed", "turn_rate", "acceleration"),
+    *("skills", "avoid", "within"),
+)
+STATION_KEYS: tuple[StationKind, ...] = get_args(StationKind)
+TASK_KEYS = ("do", "at", "from", "to", "robots", "after", "release", "deadline")
+HANDOVER_KEYS = ("seconds", "places")
+
+_NAMESPACE = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file. Raises an `InputError` that lists all its problems, each with its line."""
+    file = user_path(path)
+    return parse_scenario(read_text(file, limits.MAX_YAML_BYTES), file)
+
+
+def parse_scenario(text: str, source: Path | None = None) -> Scenario:
+    """Read a scenario from text. Its map is looked for beside `source`, or else in the working folder."""
+    file = Field.parse(text, str(source or "scenario"))
+    if file["version"].number(SCENARIO_VERSION) != SCENARIO_VERSION:
+        file["version"].problem(f"is unknown; this release reads version {SCENARIO_VERSION}")
+    elif file["image"] and file["resolution"]:
+        file.problem("this is a map, not a scenario; a scenario names it with 'map:'")
+    file.report.raise_problems()
+    file.allow(SCENARIO_KEYS)
+    _check_counts(file, 0, 0)
+
+    occupancy = _map(file["map"], source.parent if source else Path())
+    zones = {name: zone.polygon() for name, zone in file["zones"].entries().items()}
+    stations = {name: _station(name, entry) for name, entry in file["stations"].entries().items()}
+    file["handover"].allow(HANDOVER_KEYS)
+    scenario = Scenario(
+        bounds=_bounds(file, occupancy),
+        map=occupancy,
+        obstacles=tuple(obstacle.polygon() for obstacle in file["obstacles"].items()),
+        zones=zones,
+        robots=_robots(file["robots"], zones),
+        stations=stations,
+        tasks=_tasks(file["tasks"], stations, {}),
+        objective=file["objective"].choice(get_args(Objective), "makespan"),
+        reach=file["reach"].number(Scenario.reach, low=0, high=100),
+        handover=Handover(
+            file["handover"]["seconds"].number(Handover.seconds, low=0),
+            tuple(place.point() for place in file["handover"]["places"].items()),
+        ),
+        source=source,
+    )
+    file.report.raise_problems()
+    for name, problem in misplaced_starts(scenario):
+        file["robots"][name]["start"].problem(problem)
+    file.report.raise_problems()
+    return replace(scenario, warnings=(*(occupancy.warnings if occupancy else ()), *file.report.warnings))
+
+
+def add_tasks(scenario: Scenario, text: str, source: str = "request") -> Scenario:
+    """The scenario with the `tasks`, and any new `stations`, of a YAML or JSON text."""
+    if len(text) > limits.MAX_YAML_BYTES:
+        raise InputError(f"{source}: larger than the limit of {limits.MAX_YAML_BYTES // 1_000_000} MB")
+    file = Field.parse(text, source)
+    file.allow(("tasks", "stations"))
+    _check_counts(file, len(scenario.tasks), len(scenario.stations))
+    if not file["tasks"].entries():
+        file["tasks"].problem("is missing; give at least one, such as 'tasks: {t9: {do: scan, at: dock}}'")
+    stations = dict(scenario.stations)
+    for name, entry in file["stations"].entries().items():
+        station = _station(name, entry)
+        if stations.setdefault(name, station) != station:
+            entry.problem(f"a different station '{name}' exists already; choose another name")
+    tasks = _tasks(file["tasks"], stations, scenario.tasks)
+    file.report.raise_problems()
+    return replace(scenario, stations=stations, tasks=tasks)
+
+
+def _check_counts(file: Field, known_tasks: int, known_stations: int) -> None:
+    known_problems = len(file.report.problems)
+    counts = {
+        "robots": (0, limits.MAX_ROBOTS),
+        "tasks": (known_tasks, limits.MAX_TASKS),
+        "stations": (known_stations, limits.MAX_STATIONS),
+    }
+    over = {key: limit for key, (known, limit) in counts.items() if known + len(file[key].entries()) > limit}
+    for key, limit in over.items():
+        file[key].problem(f"more than the limit of {limit:,} {key}")
+    if over and len(file.report.problems) > known_problems:
+        file.report.raise_problems()
+
+
+def _map(entry: Field, folder: Path) -> OccupancyMap | None:
+    if not entry or not entry.text():
+        return None
+    try:
+        return load_map(folder / user_path(entry.text()))
+    except InputError as error:
+        entry.problem(str(error))
+        return None
+
+
+def _bounds(file: Field, occupancy: OccupancyMap | None) -> tuple[float, float, float, float]:
+    entry = file["bounds"]
+    if bool(entry) == bool(file["map"]):
+        entry.problem("give either 'map: FILE' or 'bounds: [xmin, ymin, xmax, ymax]'" + (", not both" if entry else ""))
+    if not entry:
+        return occupancy.bounds if occupancy else (0, 0, 1, 1)
+    xmin, ymin, xmax, ymax = entry.numbers("xmin, ymin, xmax, ymax")
+    if xmin >= xmax or ymin >= ymax:
+        entry.problem("encloses nothing; the order is [xmin, ymin, xmax, ymax]")
+    return xmin, ymin, xmax, ymax
+
+
+def _robots(section: Field, zones: Collection[str]) -> dict[str, Robot]:
+    if not section.entries():
+        section.problem("is missing; give at least one, such as 'r1: {model: turtlebot4, start: [0, 0, 0]}'")
+    robots = {name: _robot(name, entry, zones) for name, entry in section.entries().items()}
+    for name in robots:
+        if not _NAMESPACE.fullmatch(name) or len(name) > 200:
+            section[name].problem(
+                f"ROS would reject the namespace '{name}'; use letters, digits and '_', and no digit first"
+            )
+        elif f"/{name}" in robots:
+            section[name].problem(f"'{name}' and '/{name}' are one ROS namespace; rename one")
+    return robots
+
+
+def _robot(name: str, entry: Field, zones: Collection[str]) -> Robot:
+    entry.allow(ROBOT_KEYS)
+    model = entry["model"].reference(ROBOT_MODELS, "model") if entry["model"] else None
+    preset = ROBOT_MODELS.get(model, ROBOT_MODELS["turtlebot4"]) if model else {}
+    start, start_yaw = entry["start"].pose()
+    end, end_yaw = entry["end"].pose() if entry["end"] else (None, None)
+    return Robot(
+        name=name,
+        model=model,
+        start=Pose(*start, start_yaw or 0.0),
+        end=end,
+        end_yaw=end_yaw,
+        radius=entry["radius"].number(preset.get("radius"), low=0.01, high=100),
+        margin=entry["margin"].number(DEFAULT_MARGIN, low=0, high=100),
+        speed=entry["speed"].number(preset.get("speed"), low=0.001, high=100),
+        turn_rate=entry["turn_rate"].number(preset.get("turn_rate", 0), low=0.001, high=100) or None,
+        acceleration=entry["acceleration"].number(0, low=0.001, high=1000) or None,
+        skills={skill: seconds.number(low=0) for skill, seconds in entry["skills"].entries().items()},
+        avoid=tuple(zone.reference(zones, "zone") for zone in entry["avoid"].one_or_many()),
+        within=entry["within"].reference(zones, "zone") if entry["within"] else None,
+    )
+
+
+def _station(name: str, entry: Field) -> Station:
+    entry.allow(STATION_KEYS)
+    kinds = [kind for kind in STATION_KEYS if entry[kind]]
+    if len(kinds) != 1:
+        entry.problem("give exactly one of 'at: [x, y]', 'area: POLYGON' and 'around: POLYGON'")
+        return Station(name, "at", shapely.Point(0, 0))
+    if kinds == ["at"]:
+        point, yaw = entry["at"].pose()
+        return Station(name, "at", shapely.Point(point), yaw)
+    return Station(name, kinds[0], entry[kinds[0]].polygon())
+
+
+def _tasks(section: Field, stations: Collection[str], known: Mapping[str, Task]) -> dict[str, Task]:
+    """The `known` tasks and those of the section."""
+    tasks = dict(known)
+    names = dict.fromkeys([*known, *section.entries()])
+    for name, entry in section.entries().items():
+        if name in known:
+            entry.problem(f"a task '{name}' exists already; choose another name")
+        else:
+            tasks[name] = _task(name, entry, stations, names)
+    try:
+        graphlib.TopologicalSorter({name: task.after for name, task in tasks.items()}).prepare()
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        section[cycle[0]]["after"].problem(f"the order is a circle: {' after '.join(cycle)}; remove one 'after'")
+    return tasks
+
+
+def _task(name: str, entry: Field, stations: Collection[str], tasks: Collection[str]) -> Task:
+    entry.allow(TASK_KEYS)
+    is_transport = bool(entry["from"] or entry["to"])
+    crew = entry["robots"].integer(1, low=1, high=limits.MAX_ROBOTS)
+    if is_transport and entry["at"]:
+        entry["at"].problem("a task has either 'at', or 'from' and 'to'")
+    if is_transport and crew > 1:
+        entry["robots"].problem("a payload is carried by one robot at a time; remove 'robots'")
+    return Task(
+        name=name,
+        skill=entry["do"].text(),
+        station=entry["from" if is_transport else "at"].reference(stations, "station"),
+        destination=entry["to"].reference(stations, "station") if is_transport else None,
+        crew=crew,
+        after=tuple(dict.fromkeys(other.reference(tasks, "task") for other in entry["after"].one_or_many())),
+        release=entry["release"].number(0, low=0),
+        deadline=entry["deadline"].number(low=0) if entry["deadline"] else None,
+    )
