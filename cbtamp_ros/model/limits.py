@@ -1,12 +1,11 @@
 """The largest input that is accepted. Each limit is tested before memory is spent on what lies past it."""
 
 MAX_ROBOTS = 500
-MAX_TASKS = 5_000
-MAX_STATIONS = 10_000
+MAX_TASKS = 2_000
+MAX_STATIONS = 4_000
 MAX_MAP_PIXELS = 64_000_000
 MAX_YAML_BYTES = 8_000_000
 MAX_PLAN_BYTES = 256_000_000
 MAX_YAML_DEPTH = 32
 MAX_YAML_VALUES = 1_000_000  # an alias counts as all that it stands for
 MAX_MAGNITUDE = 1e7  # of any number: metres or seconds
-MAX_ROADMAP_CELLS = 2_000_000  # the site's area, in squares as wide as a robot with its margin

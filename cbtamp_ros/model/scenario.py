@@ -90,8 +90,11 @@ class Task:
 
 @dataclass(frozen=True)
 class Handover:
+    """With no `places`, payloads change hands where zones meet, and also on the way if `anywhere` is set."""
+
     seconds: float = 2.0
     places: tuple[Point, ...] = ()
+    anywhere: bool = False
 
 
 @dataclass(frozen=True)

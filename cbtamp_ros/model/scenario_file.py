@@ -65,7 +65,6 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
     occupancy = _map(file["map"], source.parent if source else Path())
     zones = {name: zone.polygon() for name, zone in file["zones"].entries().items()}
     stations = {name: _station(name, entry) for name, entry in file["stations"].entries().items()}
-    file["handover"].allow(HANDOVER_KEYS)
     scenario = Scenario(
         bounds=_bounds(file, occupancy),
         map=occupancy,
@@ -76,10 +75,7 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
         tasks=_tasks(file["tasks"], stations, {}),
         objective=file["objective"].choice(get_args(Objective), "makespan"),
         reach=file["reach"].number(Scenario.reach, low=0, high=100),
-        handover=Handover(
-            file["handover"]["seconds"].number(Handover.seconds, low=0),
-            tuple(place.point() for place in file["handover"]["places"].items()),
-        ),
+        handover=_handover(file["handover"]),
         source=source,
     )
     file.report.raise_problems()
@@ -142,6 +138,12 @@ def _bounds(file: Field, occupancy: OccupancyMap | None) -> tuple[float, float, 
     if xmin >= xmax or ymin >= ymax:
         entry.problem("encloses nothing; the order is [xmin, ymin, xmax, ymax]")
     return xmin, ymin, xmax, ymax
+
+
+def _handover(entry: Field) -> Handover:
+    entry.allow(HANDOVER_KEYS)
+    places = tuple(place.point() for place in entry["places"].items())
+    return Handover(entry["seconds"].number(Handover.seconds, low=0), places, bool(entry.entries()) and not places)
 
 
 def _robots(section: Field, zones: Collection[str]) -> dict[str, Robot]:

@@ -1,0 +1,1 @@
+"""Timed paths: conflicts, safe-interval search, and making a whole schedule collision-free."""

@@ -1,0 +1,128 @@
+"""Turns an agenda into a collision-free timetable, and improves that by planning a few robots again at a time."""
+
+import math
+import random
+from collections.abc import Callable, Iterator, Sequence
+
+from cbtamp_ros.model.scenario import Objective
+from cbtamp_ros.motion.dispatch import Dispatcher, StuckError, ignoring_collisions
+from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.legs import Leg
+from cbtamp_ros.motion.router import Router
+from cbtamp_ros.motion.timetable import Timetable
+from cbtamp_ros.motion.visits import Agenda
+
+_CLOSE_ENOUGH = 0.002  # share of the cost without collisions
+_REAL_GAIN = 0.001
+_LARGEST_GROUP = 5
+
+
+class Coordinator:
+    """The motion planning for one agenda. `alone` is what the agenda would take if robots could not collide."""
+
+    def __init__(
+        self, fleet: Sequence[Mover], agenda: Agenda, objective: Objective, router: Router, rng: random.Random
+    ) -> None:
+        self._fleet, self._agenda, self._objective, self._router, self._rng = fleet, agenda, objective, router, rng
+        self._everyone = range(len(fleet))
+        self.alone = ignoring_collisions(Timetable(fleet, agenda), router)
+
+    def first_timetable(self, patience: int, tries: int) -> Timetable:
+        """Plan in order of priority, promoting whoever gets stuck. Raises the last `StuckError` if no try works.
+
+        Tries alternate. A bold one ignores the robots still to be planned, which lets them all set off at once. A
+        careful one proves for every leg that the others can get out of its way, and searches jointly if not.
+        """
+        sign = 1 if self._objective == "sum_of_costs" else -1  # short jobs first, or else the longest
+        ranks = [sign * self.alone.busy_until(robot) for robot in self._everyone]
+        has_deadlines = any(visit.deadline < math.inf for visit in self._agenda.visits)
+        for attempt in range(tries):
+            table = Timetable(self._fleet, self._agenda)
+            careful = attempt % 2 == 1
+            by_time = attempt % 4 == 1 or (attempt == 0 and has_deadlines)
+            order = self._agenda.ordered(self._everyone, self._by_time(0) if by_time else self._by_robot(ranks))
+            start = table if careful else table.without(self._everyone)
+            try:
+                return Dispatcher(start, self._router, self._rng, patience=patience * careful).dispatch(order)
+            except StuckError as stuck:
+                if attempt == tries - 1:
+                    raise
+                ranks[stuck.robot] = min(ranks) - 1
+        raise ValueError("at least one try is needed")
+
+    def improvements(self, table: Timetable, stall: int, work: float) -> Iterator[Timetable]:
+        """Ever better timetables, until `stall` tries in a row gain next to nothing or the `work` is spent."""
+        budget, floor = self._router.budget, self.alone.cost(self._objective)
+        cost = milestone = table.cost(self._objective)
+        spent, fruitless = budget.work + work, 0
+        while fruitless < stall and budget.work < spent and floor.beats(cost, _CLOSE_ENOUGH):
+            budget.spend(10 + len(self._agenda.visits) / 10)
+            fruitless += 1
+            trial = self._replan(table, self._group(table))
+            if trial and (trial_cost := trial.cost(self._objective)).beats(cost):
+                table, cost = trial, trial_cost
+                yield table
+                if cost.beats(milestone, _REAL_GAIN):
+                    milestone, fruitless = cost, 0
+
+    def _by_robot(self, ranks: Sequence[float] | dict[int, float]) -> Callable[[int], float]:
+        return lambda number: min(ranks[robot] for robot in self._agenda.visits[number].robots)
+
+    def _by_time(self, noise: float) -> Callable[[int], float]:
+        return lambda number: self._agenda.visits[number].planned + noise * self._rng.random()
+
+    def _regrets(self, table: Timetable) -> list[float]:
+        """How much each robot's delay matters."""
+        if late := table.lateness():
+            return [sum(late.get(number, 0.0) for number in visits) for visits in self._agenda.of_robot]
+        if self._objective == "sum_of_costs":
+            return [max(table.share_of_costs(r) - self.alone.share_of_costs(r), 0.0) for r in self._everyone]
+        finishes = [table.busy_until(robot) for robot in self._everyone]
+        floor = min(self.alone.makespan, 0.99 * max(finishes))
+        return [max(finish - floor, 0.0) ** 2 for finish in finishes]
+
+    def _group(self, table: Timetable) -> list[int]:
+        """A delayed robot, and some of those that hold it up."""
+        rng = self._rng
+        group = rng.choices(self._everyone, [regret + 1e-9 for regret in self._regrets(table)])
+        for _ in range(rng.randrange(min(_LARGEST_GROUP, len(self._fleet)) + 1)):
+            blockers = [other for robot in group for other in self._hindering(table, robot) if other not in group]
+            if not blockers and len(self._fleet) <= _LARGEST_GROUP:
+                blockers = [other for other in self._everyone if other not in group]
+            if blockers:
+                group.append(rng.choice(blockers))
+        return group + sorted(self._agenda.team(group) - set(group))
+
+    def _hindering(self, table: Timetable, robot: int) -> list[int]:
+        agenda = self._agenda
+        visits = [agenda.visits[number] for number in agenda.of_robot[robot]]
+        awaited = [n for visit in visits for n in (*visit.after, *agenda.at_station.get(visit.station or "", ()))]
+        blockers = [other for leg in table.legs[robot] for other in leg.blockers]
+        return blockers + [other for number in awaited for other in agenda.visits[number].robots]
+
+    def _replan(self, table: Timetable, group: list[int]) -> Timetable | None:
+        rng, trial = self._rng, table.without(group)
+        if len(group) > 1 and rng.random() < 0.3 and any(len(self._agenda.of_robot[r]) > 1 for r in group):
+            rank = self._by_time(rng.random() * table.makespan / 2)
+        else:
+            rank = self._by_robot({robot: rng.random() - (robot == group[0]) * 0.5 for robot in group})
+        order = self._agenda.ordered(group, rank)
+        if order and len(group) > 1 and rng.random() < 0.15:
+            self._hold_back(trial, self._agenda.visits[order[0]].parts[0].robot, table)
+
+        horizon = allowance = math.inf
+        if self._objective == "makespan" and not table.lateness():
+            horizon = table.makespan
+        elif self._objective == "sum_of_costs" and not table.lateness():
+            allowance = sum(table.share_of_costs(r) - self.alone.share_of_costs(r) for r in group) + 0.1
+        try:
+            return Dispatcher(trial, self._router, rng, horizon=horizon, allowance=allowance).dispatch(order)
+        except StuckError:
+            return None
+
+    def _hold_back(self, trial: Timetable, robot: int, table: Timetable) -> None:
+        """Priorities never make the first robot wait, although that may give the second the time to step aside."""
+        delay = self._rng.random() * max(table.busy_until(robot) - self.alone.busy_until(robot), 0.05 * table.makespan)
+        start = trial.traffic(robot).settle(trial.finish(robot))
+        if start and start.time + delay < start.until:
+            trial.legs[robot] += (Leg(self._fleet[robot], [start], start.time + delay),)

@@ -1,0 +1,137 @@
+"""Conflict regions: the places where timed paths collide, as the task planner is told of them (algorithm 2)."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, Shape
+from cbtamp_ros.motion.timetable import Timetable
+from cbtamp_ros.roadmap.graph import Roadmap
+
+_PER_ITERATION = 12
+
+
+class Mouth(NamedTuple):
+    """A way in or out: robots wait at the entry waypoint, outside, and pass the collision waypoint, inside."""
+
+    entry: Point
+    collision: Point
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """In a `narrow` region, walls keep two robots from passing each other."""
+
+    shape: Shape
+    narrow: bool
+    mouths: tuple[Mouth, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        def rounded(points: Any) -> Any:
+            return np.round(points, 3).tolist()
+
+        return {
+            "narrow": self.narrow,
+            "outline": rounded(self.shape.exterior.coords),
+            "collision_waypoints": rounded([mouth.collision for mouth in self.mouths]),
+            "entry_waypoints": rounded([mouth.entry for mouth in self.mouths]),
+        }
+
+
+class _Collision(NamedTuple):
+    narrow: bool
+    time: float
+    shape: Shape
+    roadmap: Roadmap
+
+
+def learn_regions(known: Sequence[Region], table: Timetable) -> list[Region]:
+    """The known regions and some new ones from the timetable's collisions: narrow first, overlapping ones merged."""
+    regions = list(known)
+    collisions = sorted(_collisions(table, known), key=lambda collision: (not collision.narrow, collision.time))
+    # Open conflicts often vanish once the narrow ones are settled.
+    collisions = [collision for collision in collisions if collision.narrow == collisions[0].narrow]
+    for collision in collisions[:_PER_ITERATION]:
+        merged = [region for region in regions if region.shape.intersects(collision.shape)]
+        narrow = collision.narrow or any(region.narrow for region in merged)
+        shape = shapely.union_all([collision.shape, *(region.shape for region in merged)])
+        if shape.geom_type == "Polygon" and (mouths := _mouths(shape, narrow, collision.roadmap)):
+            shapely.prepare(shape)
+            regions = [*(region for region in regions if region not in merged), Region(shape, narrow, mouths)]
+    return regions
+
+
+def _collisions(table: Timetable, known: Sequence[Region]) -> list[_Collision]:
+    """The first collision of each two robots that no known region accounts for."""
+    found: dict[tuple[int, int], _Collision] = {}
+    for robot, other, time, point in table.conflicts():
+        if len(found) >= 4 * _PER_ITERATION:
+            break
+        pair = min(robot, other), max(robot, other)
+        if pair in found or any(shapely.intersects_xy(region.shape, *point) for region in known):
+            continue
+        larger = max((table.fleet[number] for number in pair), key=lambda mover: mover.robot.size)
+        reach = table.fleet[robot].reach[other]
+        passage = _passage(larger.roadmap, reach, point, [_track(table, number) for number in pair])
+        shape = shapely.Point(point).buffer(reach, quad_segs=3) if passage is None else passage
+        found[pair] = _Collision(passage is not None, time, shape, larger.roadmap)
+    return list(found.values())
+
+
+def _track(table: Timetable, robot: int) -> Shape:
+    points = [halt.point for leg in table.all_legs(robot) for halt in leg.route]
+    return shapely.LineString([points[0], *points])
+
+
+def _passage(roadmap: Roadmap, reach: float, point: Point, tracks: list[Shape]) -> Shape | None:
+    """The narrow stretch that two tracks share around a point, if the point is in one.
+
+    A place is narrow if no spot near it is wide enough for the two robots side by side.
+    """
+    shared = tracks[0].intersection(tracks[1].buffer(reach, quad_segs=2)).segmentize(reach / 2)
+    samples = np.concatenate([[point], shapely.get_coordinates(shared)])
+    near = roadmap.index.query_ball_point(samples, reach)
+    nodes = np.unique(np.fromiter(itertools.chain.from_iterable(near), dtype=int))
+    wide = set(nodes[roadmap.space.nearest_wall_points(roadmap.points[nodes])[0] >= reach].tolist())
+    narrow = np.array([wide.isdisjoint(around) for around in near])
+    if not narrow[0]:
+        return None
+    samples = samples[narrow]
+    part = _parts(len(samples), KDTree(samples).query_pairs(reach, output_type="ndarray"))
+    return shapely.multipoints(samples[part == part[0]]).buffer(0.8 * reach, quad_segs=3).simplify(reach / 10)
+
+
+def _mouths(shape: Shape, narrow: bool, roadmap: Roadmap) -> tuple[Mouth, ...]:
+    inside: Bools = shapely.intersects_xy(shape, *roadmap.points.T)
+    leaving = roadmap.arcs[inside[roadmap.arcs[:, 0]] & ~inside[roadmap.arcs[:, 1]]]
+    if not len(leaving):
+        return ()
+    if narrow:
+        ring, outer = np.unique(leaving[:, 1], return_inverse=True)
+        joined = roadmap.edges[np.isin(roadmap.edges, ring).all(axis=1)]
+        part = _parts(len(ring), np.searchsorted(ring, joined))[outer]
+        chosen = [_most_central(roadmap.points, leaving[part == mouth]) for mouth in np.unique(part)]
+    else:
+        rim = roadmap.points[leaving[:, 0]]
+        first = np.hypot(*(rim - rim.mean(axis=0)).T).argmax()
+        farthest_apart = dict.fromkeys(leaving[[first, np.hypot(*(rim - rim[first]).T).argmax()], 0].tolist())
+        chosen = [_most_central(roadmap.points, leaving[leaving[:, 0] == node]) for node in farthest_apart]
+    return tuple(Mouth(roadmap.coordinates[outer], roadmap.coordinates[inner]) for inner, outer in chosen)
+
+
+def _most_central(points: Floats, arcs: Ints) -> list[int]:
+    ends = points[arcs]
+    central: list[int] = arcs[np.linalg.norm(ends - ends.mean(axis=0), axis=2).sum(axis=1).argmin()].tolist()
+    return central
+
+
+def _parts(count: int, pairs: Ints) -> Ints:
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])

@@ -1,0 +1,179 @@
+"""The fleet's timed motion for one agenda, whole or in the making."""
+
+import copy
+import itertools
+import math
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cbtamp_ros.model.plan import Action, RobotPlan
+from cbtamp_ros.model.scenario import Objective
+from cbtamp_ros.motion.collision import Interval
+from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.legs import Halt, Leg, Row
+from cbtamp_ros.motion.search import Errand
+from cbtamp_ros.motion.traffic import INSTANT, Conflict, Traffic
+from cbtamp_ros.motion.visits import Agenda, Part
+from cbtamp_ros.roadmap.goals import Goal
+
+_TIE_BREAK = 1e-3
+
+
+class Cost(NamedTuple):
+    """Compared as a tuple: deadlines come before the objective."""
+
+    lateness: float
+    value: float
+
+    def beats(self, other: "Cost", share: float = 0.0) -> bool:
+        """Whether this is better by more than a share of the other's value."""
+        if abs(self.lateness - other.lateness) > INSTANT:
+            return self.lateness < other.lateness
+        return self.value < other.value * (1 - share) - INSTANT
+
+
+def objective_value(objective: Objective, finishes: Sequence[float], sum_of_costs: float, driving: float) -> float:
+    """The objective, with a slight preference for finishing early and driving little where it is indifferent."""
+    robots = len(finishes)
+    tie_break = _TIE_BREAK * (sum(finishes) + driving) / robots
+    if objective == "sum_of_costs":
+        return sum_of_costs + tie_break
+    return max(finishes) + tie_break + (driving / robots if objective == "makespan_and_distance" else 0.0)
+
+
+class Timetable:
+    """Each robot has firm `legs`, then a tail that parks it for ever.
+
+    A tail is only a proof that the robot can get out of everybody's way: it is replaced by the robot's next leg, or
+    when another robot needs the room, unless the robot is `pinned` to a goal. A robot with no tail is ignored from
+    the end of its legs on.
+    """
+
+    def __init__(self, fleet: Sequence[Mover], agenda: Agenda) -> None:
+        self.fleet = fleet
+        self.agenda = agenda
+        self.legs: list[tuple[Leg, ...]] = [_waiting_to_start(mover) for mover in fleet]
+        self.tails: list[Leg | None] = [Leg(mover, [self.finish(mover.number)], math.inf) for mover in fleet]
+        self.pinned: dict[int, Goal] = {}
+        self.spans: dict[int, Interval] = {}
+
+    def copy(self) -> "Timetable":
+        twin = copy.copy(self)
+        twin.legs, twin.tails = list(self.legs), list(self.tails)
+        twin.pinned, twin.spans = dict(self.pinned), dict(self.spans)
+        return twin
+
+    def without(self, robots: Collection[int]) -> "Timetable":
+        """A copy in which these robots are yet to be planned, and are ignored until then."""
+        rest = self.copy()
+        for robot in robots:
+            if self.agenda.of_robot[robot]:
+                rest.legs[robot], rest.tails[robot] = _waiting_to_start(self.fleet[robot]), None
+                rest.pinned.pop(robot, None)
+                for number in self.agenda.of_robot[robot]:
+                    rest.spans.pop(number, None)
+        return rest
+
+    def finish(self, robot: int) -> Halt:
+        """Where and when the robot's firm legs end."""
+        start = self.fleet[robot].robot.start
+        return self.legs[robot][-1].finish if self.legs[robot] else Halt(start.point, start.yaw, 0.0)
+
+    def all_legs(self, robot: int) -> tuple[Leg, ...]:
+        tail = self.tails[robot]
+        return (*self.legs[robot], tail) if tail else self.legs[robot]
+
+    def traffic(self, robot: int, ignored_tails: Collection[int] = ()) -> Traffic:
+        tails = [tail for other, tail in enumerate(self.tails) if tail and other not in ignored_tails]
+        return Traffic(self.fleet[robot], itertools.chain(*self.legs, tails), self.finish(robot).time)
+
+    def errand(self, number: int, part: Part) -> Errand:
+        """What one robot has to do for a visit, given the visits that have their times."""
+        visit = self.agenda.visits[number]
+        sharing = self.agenda.at_station.get(visit.station or "", ())
+        return Errand(
+            goal=part.goal,
+            seconds=visit.seconds,
+            earliest=max([visit.release, *(self.spans[earlier][1] for earlier in visit.after)]),
+            busy=sorted(self.spans[other] for other in sharing if other in self.spans),
+            settle=0.0 if visit.task is None else self.fleet[part.robot].drive.settle,
+            forever=visit.task is None,
+            onward=self.agenda.next_goal(part.robot, number),
+        )
+
+    def is_done(self, robot: int) -> bool:
+        return all(number in self.spans for number in self.agenda.of_robot[robot][-1:])
+
+    def conflicts(self) -> Iterator[Conflict]:
+        """Every collision, once from the side of each of its two robots."""
+        legs = [self.all_legs(mover.number) for mover in self.fleet]
+        for mover, own in zip(self.fleet, legs, strict=True):
+            traffic = Traffic(mover, itertools.chain(*legs))
+            for leg in own:
+                yield from traffic.conflicts(leg)
+
+    def busy_until(self, robot: int) -> float:
+        return max((leg.busy_until for leg in self.all_legs(robot)), default=0.0)
+
+    def share_of_costs(self, robot: int) -> float:
+        """The robot's part of the sum of costs."""
+        visits = ((number, self.agenda.visits[number]) for number in self.agenda.of_robot[robot])
+        return sum(
+            self.spans[number][1] if visit.task else self._last_motion(robot)
+            for number, visit in visits
+            if visit.completes and visit.parts[0].robot == robot
+        )
+
+    def _last_motion(self, robot: int) -> float:
+        moved = (leg for leg in reversed(self.all_legs(robot)) if len(leg.route) > 1 or leg.yaw is not None)
+        return next((leg.rows()[-1][0] for leg in moved), 0.0)
+
+    def lateness(self) -> dict[int, float]:
+        """By how much each late visit misses its deadline."""
+        late = {number: end - self.agenda.visits[number].deadline for number, (_, end) in self.spans.items()}
+        return {number: seconds for number, seconds in late.items() if seconds > INSTANT}
+
+    def cost(self, objective: Objective) -> Cost:
+        robots = range(len(self.fleet))
+        driving = sum(leg.length / leg.mover.drive.speed for robot in robots for leg in self.all_legs(robot))
+        total = sum(map(self.share_of_costs, robots)) if objective == "sum_of_costs" else 0.0
+        value = objective_value(objective, [self.busy_until(robot) for robot in robots], total, driving)
+        return Cost(sum(self.lateness().values()), value)
+
+    @property
+    def makespan(self) -> float:
+        return max(map(self.busy_until, range(len(self.fleet))))
+
+    def robot_plans(self) -> dict[str, RobotPlan]:
+        return {mover.robot.name: _robot_plan(mover, self.all_legs(mover.number)) for mover in self.fleet}
+
+
+def _waiting_to_start(mover: Mover) -> tuple[Leg, ...]:
+    start = mover.robot.start
+    return (Leg(mover, [Halt(start.point, start.yaw, 0.0)], mover.robot.ready_at),) if mover.robot.ready_at else ()
+
+
+def _robot_plan(mover: Mover, legs: Sequence[Leg]) -> RobotPlan:
+    rows: list[Row] = [(0.0, *mover.robot.start)]
+    for leg in legs:
+        for row in leg.rows():
+            if len(rows) > 1 and rows[-2][1:] == rows[-1][1:] == row[1:]:
+                rows.pop()
+            if row != rows[-1]:
+                rows.append((max(row[0], rows[-1][0]), *row[1:]))
+    while len(rows) > 1 and rows[-2][1:] == rows[-1][1:]:
+        rows.pop()
+
+    actions = [leg.action for leg in legs if leg.action]
+    actions += [Action("move", a[0], b[0]) for a, b in itertools.pairwise(rows) if a[1:] != b[1:] and b[0] > a[0]]
+    listed: list[Action] = []
+    for action in sorted(actions, key=lambda action: (action.start, action.end)):
+        now = listed[-1].end if listed else 0.0
+        if action.start > now + INSTANT:
+            listed.append(Action("wait", now, action.start))
+        if listed and listed[-1].kind == action.kind == "move":
+            action = Action("move", listed.pop().start, action.end)
+        listed.append(action)
+    return RobotPlan(np.array(rows, dtype=float), tuple(listed))

@@ -1,0 +1,1 @@
+"""Roadmaps: sampling, connection and shortest paths."""

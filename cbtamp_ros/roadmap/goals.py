@@ -1,0 +1,87 @@
+"""Where a robot may stand to be at a station, and how far that is from anywhere."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from cbtamp_ros.model.geometry import Floats, Point, Shape, outlines
+from cbtamp_ros.model.scenario import Station
+from cbtamp_ros.roadmap.graph import DistanceField, Roadmap
+from cbtamp_ros.world.space import FreeSpace
+
+_RIM_SPOTS = 24
+_INNER_SPOTS = 8
+_INSET = 1e-4  # keeps spots on the right side of an outline despite rounding
+
+
+class Goal:
+    """A set of spots, any of which will do, and the yaw to face there if it matters."""
+
+    def __init__(self, roadmap: Roadmap, spots: Sequence[Point], yaw: float | None = None) -> None:
+        roadmap.link_all(spots)
+        self.roadmap = roadmap
+        self.spots = tuple(spot for spot in spots if len(roadmap.links(spot).nodes))
+        self.points: Floats = np.array(self.spots).reshape(-1, 2)
+        self.yaw = yaw
+
+    @cached_property
+    def field(self) -> DistanceField:
+        return self.roadmap.field([self.roadmap.links(spot) for spot in self.spots])
+
+    @cached_property
+    def entries(self) -> dict[int, list[tuple[int, float]]]:
+        """For each roadmap node that is linked to spots: (spot number, distance) pairs."""
+        entries: dict[int, list[tuple[int, float]]] = {}
+        for number, spot in enumerate(self.spots):
+            links = self.roadmap.links(spot)
+            for node, length in zip(links.nodes.tolist(), links.lengths.tolist(), strict=True):
+                entries.setdefault(node, []).append((number, length))
+        return entries
+
+    def distance_from(self, point: Point) -> float:
+        return 0.0 if point in self.spots else self.field.best_link(self.roadmap.links(point))[1]
+
+    def path_from(self, point: Point, field: DistanceField | None = None) -> list[Point]:
+        """The shortest way along the roadmap from a point to a spot, by this goal's field or a weighted one."""
+        if point in self.spots:
+            return [point]
+        field = field or self.field
+        first, distance = field.best_link(self.roadmap.links(point))
+        if distance == math.inf:
+            return []
+        nodes = field.descend(first)
+        spot = min(self.entries[nodes[-1]], key=lambda entry: entry[1])[0]
+        return [point, *(self.roadmap.coordinates[node] for node in nodes), self.spots[spot]]
+
+
+def station_spots(station: Station, space: FreeSpace, reach: float) -> list[Point]:
+    """Free spots that count as being at the station, most of them on the rim, which robots reach first."""
+    if station.kind == "at":
+        candidates = np.array([station.centre])
+    else:
+        allowed = station.shape if station.kind == "area" else station.shape.buffer(space.size + reach)
+        candidates = _spread_over(allowed, space)
+    return [(x, y) for x, y in candidates[space.fits(candidates)].tolist()]
+
+
+def _spread_over(allowed: Shape, space: FreeSpace) -> Floats:
+    walls = space.walls.lines[space.walls.index.query(allowed, "dwithin", distance=space.size)]
+    solids = shapely.GeometryCollection([*walls, *([] if space.blockage is None else [space.blockage])])
+    free = allowed.buffer(-_INSET, join_style="mitre").difference(solids.buffer(space.size * 1.005))
+    parts = [part for part in shapely.get_parts(free) if not part.is_empty]
+    inside = shapely.get_coordinates(shapely.point_on_surface(parts))
+    parts = [part for part, is_free in zip(parts, space.walls.is_free(inside), strict=True) if is_free]
+    if not parts:  # a robot may still fit exactly, or the station is a sliver
+        rim = np.concatenate(outlines(allowed.segmentize(max(space.size, allowed.length / _RIM_SPOTS))))
+        return np.concatenate([rim, shapely.get_coordinates(allowed.centroid.intersection(allowed))])
+    free = shapely.MultiPolygon(parts)
+    step = max(free.length / _RIM_SPOTS, space.size / 3)
+    rim = np.concatenate([ring[:-1] for ring in outlines(free.simplify(step / 8).segmentize(step))])
+    xmin, ymin, xmax, ymax = free.bounds
+    cell = max(math.sqrt((xmax - xmin) * (ymax - ymin) / _INNER_SPOTS), space.size)
+    grid = np.mgrid[xmin + cell / 2 : xmax : cell, ymin + cell / 2 : ymax : cell].reshape(2, -1).T
+    spots = np.concatenate([rim[:: 1 + len(rim) // (4 * _RIM_SPOTS)], grid, inside])
+    return np.asarray(spots[shapely.intersects_xy(allowed, *spots.T)])

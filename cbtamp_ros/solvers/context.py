@@ -1,0 +1,81 @@
+"""What every solver is given, and where it leaves its plans."""
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.errors import NoPlanError
+from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.motion.dispatch import StuckError
+from cbtamp_ros.motion.timetable import Cost, Timetable
+from cbtamp_ros.motion.visits import Agenda
+from cbtamp_ros.roadmap.cache import RoadmapCache
+
+
+class Progress(NamedTuple):
+    """`makespan` and `cost`, the objective's value, are those of the best safe plan so far, if there is one."""
+
+    seconds: float
+    makespan: float | None
+    cost: float | None
+
+
+@dataclass(frozen=True)
+class Options:
+    task_planner: str = "schedule"
+    effort: float = 1.0
+    pddl_dir: Path | None = None
+
+
+@dataclass
+class Context:
+    """A solver offers every collision-free timetable that it finds, so that the time limit may cut it off anywhere."""
+
+    scenario: Scenario
+    options: Options
+    roadmaps: RoadmapCache
+    budget: Budget
+    rng: random.Random
+    on_better: Callable[[], None]
+    stats: dict[str, Any] = field(default_factory=lambda: {"iterations": 0})
+    best: Timetable | None = None
+    best_cost: Cost | None = None
+    failure: NoPlanError | None = None
+
+    @property
+    def has_plan(self) -> bool:
+        return self.best_cost is not None and not self.best_cost.lateness
+
+    def would_gain(self, cost: Cost, share: float = 0.0) -> bool:
+        return self.best_cost is None or cost.beats(self.best_cost, share)
+
+    def offer(self, table: Timetable) -> bool:
+        """Keep a timetable if it is the best yet."""
+        cost = table.cost(self.scenario.objective)
+        if not self.would_gain(cost):
+            return False
+        self.best, self.best_cost = table, cost
+        if late := {table.agenda.visits[number].task or "": seconds for number, seconds in table.lateness().items()}:
+            misses = ", ".join(f"'{task}' by {seconds:.1f} s" for task, seconds in list(late.items())[:5])
+            self.failure = NoPlanError(f"the best plan misses the deadline of {misses}; allow more time", tuple(late))
+        else:
+            self.stats.setdefault("first_plan_seconds", self.budget.elapsed)
+            self.on_better()
+        return True
+
+    def note_stuck(self, agenda: Agenda, stuck: StuckError) -> None:
+        """Remember who blocked whom, in case no plan turns up."""
+        if self.best is not None:
+            return
+        names, visit = list(self.scenario.robots), agenda.visits[stuck.visit]
+        goal = f"task '{visit.task}'" if visit.task else "its end"
+        blockers = " and ".join(f"'{names[robot]}'" for robot in stuck.blockers[:4]) or "other robots"
+        self.failure = NoPlanError(
+            f"robot '{names[stuck.robot]}' is blocked by {blockers} on its way to {goal}; "
+            "make room to pass, or lower the margins",
+            (visit.task,) if visit.task else (),
+            tuple(names[robot] for robot in (stuck.robot, *stuck.blockers)),
+        )

@@ -1,0 +1,1 @@
+"""Task planners: who does what, and in which order."""

@@ -1,0 +1,118 @@
+"""Names what no plan can achieve, before any search."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from cbtamp_ros.model.errors import ImpossibleError
+from cbtamp_ros.model.fields import suggestion
+from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.tasking.model import Job, TaskModel
+from cbtamp_ros.tasking.places import ANYWHERE
+
+_ROADMAP_EXCESS = 0.12  # more than a roadmap path is ever longer than the shortest
+
+
+def check_possible(model: TaskModel) -> None:
+    """Raise an `ImpossibleError` with the reason for every task and `end` that is out of the question."""
+    tasks: dict[str, str] = {}
+    soonest: list[float] = []
+    for job in model.jobs:
+        lost = [name for name in job.task.after if name in tasks]
+        reason = _why_not(model, job) or (f"it comes after '{lost[0]}', which is impossible" if lost else None)
+        soonest.append(0.0 if reason else _soonest_end(model, job, soonest))
+        if soonest[-1] > job.deadline + 1e-6:
+            reason = (
+                f"it cannot end before {soonest[-1]:.1f} s, and its deadline is {job.deadline:g} s; allow more time"
+            )
+        if reason:
+            tasks[job.task.name] = reason
+    ends = dict(_impossible_ends(model))
+    if tasks or ends:
+        raise ImpossibleError(tasks, ends)
+
+
+def _why_not(model: TaskModel, job: Job) -> str | None:
+    task = job.task
+    skilled = [mover for mover in model.fleet if task.skill in mover.robot.skills]
+    if not skilled:
+        known = dict.fromkeys(skill for mover in model.fleet for skill in mover.robot.skills)
+        return (
+            f"no robot has the skill '{task.skill}'; add it to a robot's 'skills', or {suggestion(task.skill, known)}"
+        )
+    if len(skilled) < task.crew:
+        return f"it needs {task.crew} robots, and only {len(skilled)} can '{task.skill}'"
+    for name in filter(None, (task.station if job.holder is None else None, task.destination)):
+        if reason := _why_unreachable(model, name, skilled, task.crew):
+            return reason
+    if task.is_transport and not job.solo and not job.relays:
+        return (
+            f"no robot, and no chain of handovers, gets from '{task.station}' to '{task.destination}'; "
+            "check the zones and the handover places"
+        )
+    return None
+
+
+def _why_unreachable(model: TaskModel, name: str, skilled: list[Mover], crew: int) -> str | None:
+    station, place = model.scenario.stations[name], model.places.stations[name]
+    smallest = min(skilled, key=lambda mover: mover.robot.size)
+    needs = f"'{smallest.robot.name}' needs {smallest.robot.size:g} m (radius + margin)"
+    if not any(model.goal(mover.number, place).spots for mover in skilled):
+        room = smallest.roadmap.space.clearance(np.array([station.centre]))[0]
+        where = f"is {room:.2f} m from a wall, and {needs}" if room else "lies in a wall or a forbidden zone"
+        return f"station '{name}' {where if station.kind == 'at' else f'has no free spot: {needs}'}; move it"
+    able = [m for m in skilled if model.metres[m.number][model.places.starts[m.number]][place] < math.inf]
+    if len(able) < crew:
+        return (
+            f"{'too few robots' if able else 'no robot'} with the skill can get to station '{name}': it is walled off, "
+            f"or every way there is narrower than the {2 * smallest.robot.size:g} m that '{smallest.robot.name}' needs"
+        )
+    if crew > 1:
+        spots = np.concatenate([model.goal(mover.number, place).points for mover in able])
+        if pdist(spots).max() < 2 * smallest.robot.size:
+            return f"station '{name}' has no room for {crew} robots at once; make it a larger 'area', or 'around'"
+    return None
+
+
+def _soonest_end(model: TaskModel, job: Job, soonest: list[float]) -> float:
+    """A time before which the job surely cannot end."""
+
+    def least_seconds(robot: int, origin: int, target: int) -> float:
+        mover = model.fleet[robot]
+        here, there = model.goal(robot, origin).points, model.goal(robot, target).points
+        straight = np.linalg.norm(here[:, None] - there, axis=2).min() - mover.robot.size * (len(here) + len(there) > 2)
+        around = model.metres[robot][origin][target] * (1 - _ROADMAP_EXCESS) - mover.roadmap.typical_edge
+        return float(max(straight, around, 0)) * model.pace[robot]
+
+    if job.deadline == math.inf and not job.descendants:
+        return 0.0
+    ready = max([job.task.release, *(soonest[earlier] for earlier in job.after)])
+    ends = []
+    for robot in job.able:
+        arrival = model.fleet[robot].robot.ready_at + least_seconds(robot, model.places.starts[robot], job.place)
+        end = max(arrival, ready) + (model.skill_seconds(job, robot) if job.holder is None else 0)
+        if job.destination is not None and not job.relays and robot in job.solo:
+            end += least_seconds(robot, job.place, job.destination) + model.skill_seconds(job, robot)
+        ends.append(end)
+    return sorted(ends)[job.task.crew - 1]
+
+
+def _impossible_ends(model: TaskModel) -> Iterator[tuple[str, str]]:
+    bound = [mover for mover in model.fleet if model.places.ends[mover.number] != ANYWHERE]
+    for mover in bound:
+        start, end = model.places.starts[mover.number], model.places.ends[mover.number]
+        if not model.goal(mover.number, end).spots:
+            yield mover.robot.name, f"that is in a wall, or closer to one than {mover.robot.size:g} m; move it"
+        elif model.metres[mover.number][start][end] == math.inf:
+            yield mover.robot.name, f"it is walled off, or every way there is narrower than {2 * mover.robot.size:g} m"
+    for first, second in itertools.combinations(bound, 2):
+        apart = math.dist(first.robot.end or (0, 0), second.robot.end or (0, 0))
+        if apart < first.docked_reach[second.number]:
+            needed = first.robot.size + second.robot.size
+            yield (
+                second.robot.name,
+                f"'{first.robot.name}' ends {apart:.2f} m away, and they need {needed:g} m; move one",
+            )

@@ -1,0 +1,199 @@
+"""Puts a job into a draft where it seems to cost least."""
+
+import math
+import random
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cbtamp_ros.tasking.draft import Draft
+from cbtamp_ros.tasking.model import Job, Mode, Stint, TaskModel
+from cbtamp_ros.tasking.relays import Relay
+
+LATENESS_WEIGHT = 50.0
+_OVERRUN_WEIGHT = 8.0
+_BLINK = 0.02  # chance of overlooking the best place, for variety
+
+
+class Energy:
+    """What the search minimises, in seconds.
+
+    The makespan alone is blind to every robot but the last. So each robot's finish counts, and counts much more
+    where it overruns `target`, a little under the best makespan so far.
+    """
+
+    def __init__(self, model: TaskModel) -> None:
+        self.by_sum = model.scenario.objective == "sum_of_costs"
+        self.target = 0.0
+
+    def of_finish(self, finish: float) -> float:
+        return finish + _OVERRUN_WEIGHT * (finish - self.target) if finish > self.target else finish
+
+
+class _Option(NamedTuple):
+    energy: float
+    mode: Mode | None = None
+    key: float = 0.0
+
+
+class Inserter:
+    def __init__(self, model: TaskModel, energy: Energy, rng: random.Random) -> None:
+        self._model, self._energy, self._rng = model, energy, rng
+        self.positions_tried = 0
+        self._by_detour = not energy.by_sum and not any(
+            job.after or job.task.release or job.deadline < math.inf or job.holder is not None for job in model.jobs
+        )
+
+    def insert(self, draft: Draft, job: Job) -> bool:
+        for earlier in job.after:
+            for robot, stint in draft.modes[earlier].stints.items() if earlier in draft.modes else ():
+                tour = draft.tours[robot]
+                draft.ready[job.number] = max(
+                    tour.ends[tour.stints.index(stint)],
+                    job.task.release,
+                    draft.ready[job.number] * (earlier != job.after[0]),
+                )
+        best = self._least_detour(draft, job) if self._by_detour else self._least_delay(draft, job)
+        if job.task.crew > 1 or job.relays:
+            best = min(best, *self._together(draft, job), key=lambda option: option.energy)
+        if best.mode is not None:
+            draft.add(job, best.mode, best.key)
+        return best.mode is not None
+
+    def _least_detour(self, draft: Draft, job: Job) -> _Option:
+        """With no waits to think of, a robot finishes later by just the detour and the work."""
+        model, of_finish, blink = self._model, self._energy.of_finish, self._rng.random
+        best, found = math.inf, None
+        for robot, mode in job.solo.items():
+            _, entry, exit_place, seconds, _ = mode.stints[robot]
+            tour = draft.tours[robot]
+            finish = tour.finish + draft.delays[robot]
+            now = of_finish(finish)
+            if of_finish(finish + seconds) - now >= best and entry == exit_place:
+                continue
+            metres = model.metres[robot]
+            way_in, way_out = metres[entry], metres[exit_place]
+            shortest, position, previous = math.inf, 0, model.places.starts[robot]
+            for index, stint in enumerate(tour.stints):
+                detour = way_in[previous] + way_out[stint[1]] - metres[previous][stint[1]]
+                if detour < shortest and blink() > _BLINK:
+                    shortest, position = detour, index
+                previous = stint[2]
+            home = model.places.ends[robot]
+            if (detour := way_in[previous] + way_out[home] - metres[previous][home]) < shortest:
+                shortest, position = detour, len(tour.stints)
+            self.positions_tried += len(tour.stints) + 4
+            energy = of_finish(finish + seconds + shortest * model.pace[robot]) - now
+            if energy < best and (found is None or blink() > _BLINK):
+                best, found = energy, (robot, mode, position)
+        self.positions_tried += len(job.solo) + 30
+        if found is None:
+            return _Option(math.inf)
+        robot, mode, position = found
+        return _Option(best, mode, self._key(draft, job, robot, position, 0.0, math.inf) or 0.0)
+
+    def _least_delay(self, draft: Draft, job: Job) -> _Option:
+        best = _Option(math.inf)
+        low, high = self._key_range(draft, job)
+        for robot, mode in job.solo.items():
+            for position in range(draft.position(robot, low), draft.position(robot, high) + 1):
+                energy = self._added_energy(draft, robot, position, mode.stints[robot], draft.ready[job.number], high)
+                if energy < best.energy and (best.mode is None or self._rng.random() > _BLINK):
+                    key = self._key(draft, job, robot, position, low, high)
+                    best = best if key is None else _Option(energy, mode, key)
+        return best
+
+    def _key_range(self, draft: Draft, job: Job) -> tuple[float, float]:
+        if job.holder is None:
+            return draft.key_range(job)
+        # Payloads on board come before all else, in the order in which they are placed.
+        return len(draft.modes) - len(draft.keys) - 1.0, len(draft.modes) - len(draft.keys) - 0.5
+
+    def _key(self, draft: Draft, job: Job, robot: int, position: int, low: float, high: float) -> float | None:
+        """A key that puts the job at a position: about its start time, if the range allows."""
+        stints = draft.tours[robot].stints
+        low = max(low, draft.keys[stints[position - 1].job]) if position else low
+        high = min(high, draft.keys[stints[position].job]) if position < len(stints) else high
+        place, time = draft.before(robot, position)
+        key = max(time + self._model.travel(robot, place, job.place), draft.ready[job.number])
+        key *= 0.8 + 0.4 * self._rng.random()  # the key also settles who is first at a station or region
+        if not low < key < high:
+            key = low + min(high - low, 1.0) * (0.25 + self._rng.random() / 2)
+        return key if low < key < high else None
+
+    def _added_energy(self, draft: Draft, robot: int, position: int, stint: Stint, ready: float, due: float) -> float:
+        """The cost of a stint at a position, with the delay passed down the tour. Other jobs wait for it from `due`."""
+        model, tour, deadlines = self._model, draft.tours[robot], draft.deadlines
+        metres, pace = model.metres[robot], model.pace[robot]
+        place, time = draft.before(robot, position)
+        time = max(time + metres[place][stint.entry] * pace, ready) + stint.seconds
+        total, lateness = (time, max(time - deadlines[stint.job], 0.0)) if stint.completes else (0.0, 0.0)
+        holding_up = max(time - due, 0.0) if due > 0 else 0.0
+        place, finish = stint.exit, tour.finish
+        self.positions_tried += 10
+        for index in range(position, len(tour.stints)):
+            job, entry, exit_place, seconds, completes = tour.stints[index]
+            time = max(time + metres[place][entry] * pace, draft.ready[job]) + seconds
+            place, old = exit_place, tour.ends[index]
+            self.positions_tried += 3
+            if time == old:
+                break
+            if completes:
+                total += time - old
+                if time > deadlines[job]:
+                    lateness += time - max(old, deadlines[job])
+        else:
+            home = model.places.ends[robot]
+            finish = time + metres[place][home] * pace
+            total += finish - tour.finish if home else 0.0
+        if not self._energy.by_sum:
+            delay = draft.delays[robot]
+            total = self._energy.of_finish(finish + delay) - self._energy.of_finish(tour.finish + delay)
+        return total + holding_up + LATENESS_WEIGHT * lateness
+
+    def _together(self, draft: Draft, job: Job) -> Iterator[_Option]:
+        """Crews and relays at a few keys. A key fixes every robot's position, which leaves only the choice of robots."""
+        yield _Option(math.inf)
+        low, high = self._key_range(draft, job)
+        taken = sorted(draft.keys[other] for other in draft.modes if low < draft.keys[other] < high)
+        bounds = [low, *taken, min(high, max([low, *taken]) + 2)]
+        gaps = {len(taken), *(self._rng.randint(0, len(taken)) for _ in range(2))}
+        for key in ((bounds[gap] + bounds[gap + 1]) / 2 for gap in sorted(gaps) if bounds[gap] < bounds[gap + 1]):
+            if job.task.crew > 1:
+                yield self._crew(draft, job, key, high)
+            for relay in job.relays[:1] + self._rng.sample(job.relays[1:], min(2, len(job.relays[1:]))):
+                yield self._relay(draft, job, relay, key, high)
+
+    def _arrival(self, draft: Draft, robot: int, key: float, place: int) -> float:
+        self.positions_tried += 15
+        origin, time = draft.before(robot, draft.position(robot, key))
+        return time + self._model.metres[robot][origin][place] * self._model.pace[robot]
+
+    def _crew(self, draft: Draft, job: Job, key: float, due: float) -> _Option:
+        model, arrivals = self._model, {robot: self._arrival(draft, robot, key, job.place) for robot in job.able}
+        done = {r: (arrivals[r] + model.skill_seconds(job, r)) * (1 + 0.3 * self._rng.random()) for r in job.able}
+        crew = sorted(job.able, key=done.__getitem__)[: job.task.crew]
+        mode, start = model.work(job, crew), max(draft.ready[job.number], *(arrivals[robot] for robot in crew))
+        energies = (self._added_energy(draft, r, draft.position(r, key), s, start, due) for r, s in mode.stints.items())
+        return _Option(sum(energies), mode, key)
+
+    def _relay(self, draft: Draft, job: Job, relay: Relay, key: float, due: float) -> _Option:
+        model = self._model
+        loaded = {other.holder for other in model.jobs if other is not job and other.number not in draft.modes}
+        robots: list[int] = []
+        for stage in relay:
+            free = [robot for robot in stage.robots if robot not in robots and robot not in loaded]
+            if not free:
+                return _Option(math.inf)
+            done = {r: self._arrival(draft, r, key, stage.origin) + model.travel(r, *stage[:2]) for r in free}
+            robots.append(min(free, key=lambda robot: done[robot] * (1 + 0.3 * self._rng.random())))
+        mode, swap = model.transport(job, relay, robots), model.scenario.handover.seconds
+        starts = [max(draft.ready[job.number], self._arrival(draft, robots[0], key, job.place))]
+        for giver, taker, stage in zip(robots, robots[1:], relay[1:], strict=False):
+            brought = starts[-1] + mode.stints[giver].seconds - swap
+            starts.append(max(brought, self._arrival(draft, taker, key, stage.origin)))
+        energy = 0.0
+        for index, robot in enumerate(robots):
+            stint = mode.stints[robot]
+            start = starts[index] if stint.completes else starts[index + 1] + swap - stint.seconds
+            energy += self._added_energy(draft, robot, draft.position(robot, key), stint, start, due)
+        return _Option(energy, mode, key)

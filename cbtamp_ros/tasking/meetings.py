@@ -1,0 +1,113 @@
+"""Where two robots can stand to hand a payload over."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from cbtamp_ros.model.geometry import Floats, Point, Shape, bearing, outlines
+from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS, Scenario, Task
+from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.roadmap.graph import Roadmap
+from cbtamp_ros.tasking.places import Places
+from cbtamp_ros.world.walls import Walls
+
+_BORDER_POINTS = 40  # per zone
+_MAX_DIRECT = 30  # transports that get handover spots of their own, on their direct way
+_HEADINGS = np.linspace(0, math.tau, 16, endpoint=False)
+_UNITS = np.column_stack([np.cos(_HEADINGS), np.sin(_HEADINGS)])
+_AT_PLACE = np.concatenate([np.zeros((1, 2)), *(_UNITS * radius for radius in (0.25, 0.5, 0.75, 0.95))])
+_AT_BORDER = np.concatenate([np.zeros((1, 2)), _UNITS[::2] * 0.3])
+
+
+class Meeting(NamedTuple):
+    """Two places within reach of each other, and the roadmap of the robot at each. Either may be the giver's."""
+
+    places: tuple[int, int]
+    roadmaps: tuple[Roadmap, Roadmap]
+
+
+class _Site(NamedTuple):
+    point: Point
+    offsets: Floats
+    heading: float | None = None
+
+
+def find_meetings(scenario: Scenario, fleet: Sequence[Mover], places: Places) -> list[Meeting]:
+    """Meetings for every two kinds of robot that carry, with their spots added to `places`."""
+    transports = [task for task in scenario.tasks.values() if task.is_transport]
+    carriers = [mover for mover in fleet if any(task.skill in mover.robot.skills for task in transports)]
+    kinds = {(a.roadmap, b.roadmap): (a, b) for a, b in itertools.combinations(carriers, 2)}
+    meetings: list[Meeting] = []
+    done: set[tuple[Roadmap, Roadmap]] = set()
+    walls = None
+    for roadmaps, pair in kinds.items():
+        if roadmaps[::-1] in done:
+            continue
+        done.add(roadmaps)
+        for site in _sites(scenario, pair, transports[:_MAX_DIRECT], places):
+            # A given place may be a hatch in a wall; one that we find must not reach through walls.
+            walls = None if scenario.handover.places else walls or Walls.of(scenario)
+            if spots := _stand_at(site, pair, scenario.reach, walls):
+                first, second = (
+                    places.add(f"handover {len(meetings)}{side}", roadmap, spot)
+                    for side, roadmap, spot in zip("ab", roadmaps, spots, strict=True)
+                )
+                meetings.append(Meeting((first, second), roadmaps))
+    return meetings
+
+
+def _sites(scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task], places: Places) -> Iterator[_Site]:
+    trips = [(scenario.stations[t.station].centre, scenario.stations[str(t.destination)].centre) for t in transports]
+    for place in scenario.handover.places:
+        trip = min(trips, key=lambda ends: math.dist(ends[0], place) + math.dist(place, ends[1]))
+        yield _Site(place, _AT_PLACE, bearing(*trip))
+    if scenario.handover.places:
+        return
+    first, second = ({*mover.robot.avoid, *filter(None, [mover.robot.within])} for mover in pair)
+    if pair[0].roadmap is not pair[1].roadmap:
+        borders = [scenario.zones[name] for name in sorted(first | second)]
+        yield from (_Site(point, _AT_BORDER) for point in _border_points(borders, trips))
+    for task in transports if scenario.handover.anywhere else ():
+        for roadmap in dict.fromkeys(mover.roadmap for mover in pair):
+            source, target = (
+                places.goals[roadmap].get(places.stations[str(s)]) for s in (task.station, task.destination)
+            )
+            if source and target and source.spots and len(way := target.path_from(source.spots[0])) > 2:
+                middle = len(way) // 2
+                yield _Site(way[middle], _AT_BORDER, bearing(way[middle - 1], way[middle + 1]))
+
+
+def _border_points(zones: list[Shape], trips: list[tuple[Point, Point]]) -> list[Point]:
+    """Points on the zones' outlines: where the straight line of a trip crosses, and at even steps."""
+    points: list[Point] = []
+    for zone in zones:
+        step = max(zone.length / _BORDER_POINTS, 1.0)
+        crossings = shapely.get_coordinates(shapely.intersection(shapely.linestrings(trips), zone.boundary))
+        rings = [ring for ring in outlines(zone.segmentize(step)) if len(ring) > 1]
+        for x, y in np.concatenate([crossings, *((ring[1:] + ring[:-1]) / 2 for ring in rings)]).tolist():
+            if all(math.dist((x, y), known) > step / 3 for known in points):
+                points.append((x, y))
+    return points
+
+
+def _stand_at(site: _Site, pair: tuple[Mover, Mover], reach: float, walls: Walls | None) -> tuple[Point, Point] | None:
+    """The free pair of spots nearest to a site, in line with its heading if possible."""
+    first, second = pair
+    turns = np.argsort(-np.cos(_HEADINGS - (site.heading or 0.0)), kind="stable")
+    contact = np.repeat(site.point + site.offsets, len(turns), axis=0)
+    direction = np.tile(_UNITS[turns], (len(site.offsets), 1))
+    for gap in (reach / 2, reach * 0.999):
+        here = contact - direction * (first.robot.size + gap / 2)
+        there = contact + direction * (second.robot.size + gap / 2)
+        good = first.roadmap.space.fits(here) & second.roadmap.space.fits(there)
+        good &= np.hypot(*((here + there) / 2 - site.point).T) < HANDOVER_PLACE_RADIUS - 0.02
+        if walls is not None and good.any():
+            good[good] = ~walls.crossed_by(shapely.linestrings(np.stack([here[good], there[good]], axis=1)))
+        if good.any():
+            (ax, ay), (bx, by) = here[good.argmax()].tolist(), there[good.argmax()].tolist()
+            return (ax, ay), (bx, by)
+    return None

@@ -1,0 +1,165 @@
+"""The model that every task planner works on: places, travel times, and the ways in which each task can be done."""
+
+import graphlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.plan import ActionKind
+from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.motion.fleet import Mover, build_fleet
+from cbtamp_ros.roadmap.cache import RoadmapCache
+from cbtamp_ros.roadmap.goals import Goal
+from cbtamp_ros.tasking.meetings import find_meetings
+from cbtamp_ros.tasking.places import Places
+from cbtamp_ros.tasking.relays import Relay, Stage, TaskGraph
+
+_TURNING_PER_LEG = 2.5  # radians, on average, in setting off and at corners
+_RELAYS = 8
+
+
+class Step(NamedTuple):
+    """What some robots do together, each at its place."""
+
+    robots: tuple[int, ...]
+    places: tuple[int, ...]
+    kinds: tuple[ActionKind, ...]
+    seconds: float
+    station: str | None = None
+
+
+class Stint(NamedTuple):
+    """One robot's unbroken part in a task: it begins at `entry`, and is free at `exit` some `seconds` later."""
+
+    job: int
+    entry: int
+    exit: int
+    seconds: float
+    completes: bool
+
+
+class Mode(NamedTuple):
+    """One way of doing a task."""
+
+    steps: tuple[Step, ...]
+    stints: dict[int, Stint]
+
+
+@dataclass(eq=False)
+class Job:
+    """A task in the model's numbers.
+
+    `able` are the skilled robots that can get to its first place, `solo` its modes for one robot alone, and
+    `relays` its splits with handovers. `holder` has the payload on board already.
+    """
+
+    number: int
+    task: Task
+    place: int
+    destination: int | None
+    holder: int | None
+    able: list[int] = field(default_factory=list)
+    solo: dict[int, Mode] = field(default_factory=dict)
+    relays: list[Relay] = field(default_factory=list)
+    after: list[int] = field(default_factory=list)
+    ancestors: set[int] = field(default_factory=set)
+    descendants: set[int] = field(default_factory=set)
+
+    @property
+    def deadline(self) -> float:
+        return math.inf if self.task.deadline is None else self.task.deadline
+
+
+class TaskModel:
+    """Robots go by their number in `fleet`. Jobs are numbered so that each comes after those that it waits for."""
+
+    def __init__(self, scenario: Scenario, roadmaps: RoadmapCache, budget: Budget) -> None:
+        self.scenario = scenario
+        robots = list(scenario.robots.values())
+        self.fleet: list[Mover] = build_fleet(robots, [roadmaps.get(scenario, robot, budget) for robot in robots])
+        self.places = Places(scenario, self.fleet, roadmaps)
+        self.meetings = find_meetings(scenario, self.fleet, self.places)
+        self.places.measure(budget)
+        self.metres: list[Sequence[Sequence[float]]] = [self.places.metres[mover.roadmap] for mover in self.fleet]
+        self.pace = [1 / robot.speed for robot in robots]
+        self.overhead = [_overhead(mover) for mover in self.fleet]
+        self._graphs: dict[str, TaskGraph] = {}
+        self.jobs: list[Job] = []
+        numbers: dict[str, int] = {}
+        waits = {name: [t for t in task.after if t in scenario.tasks] for name, task in scenario.tasks.items()}
+        for name in graphlib.TopologicalSorter(waits).static_order():
+            budget.spend()
+            numbers[name] = len(self.jobs)
+            self.jobs.append(self._job(scenario.tasks[name], [numbers[earlier] for earlier in waits[name]]))
+
+    def goal(self, robot: int, place: int) -> Goal:
+        return self.places.goals[self.fleet[robot].roadmap][place]
+
+    def travel(self, robot: int, origin: int, target: int) -> float:
+        """Seconds from one place to another with nobody in the way."""
+        metres = self.metres[robot][origin][target]
+        return metres and metres * self.pace[robot] + self.overhead[robot]
+
+    def skill_seconds(self, job: Job, robot: int) -> float:
+        return self.fleet[robot].robot.skills[job.task.skill]
+
+    def work(self, job: Job, crew: Sequence[int]) -> Mode:
+        seconds = max(self.skill_seconds(job, robot) for robot in crew)
+        step = Step(tuple(crew), (job.place,) * len(crew), ("work",) * len(crew), seconds, job.task.station)
+        stints = {r: Stint(job.number, job.place, job.place, seconds + self.overhead[r], r == crew[0]) for r in crew}
+        return Mode((step,), stints)
+
+    def transport(self, job: Job, relay: Relay, robots: Sequence[int]) -> Mode:
+        """The mode in which each of the robots carries the payload over its stage."""
+        first, last, swap = robots[0], robots[-1], self.scenario.handover.seconds
+        steps = [Step((first,), (job.place,), ("load",), self.skill_seconds(job, first), job.task.station)]
+        steps += [
+            Step((giver, taker), (relay[index].target, relay[index + 1].origin), ("give", "take"), swap)
+            for index, (giver, taker) in enumerate(zip(robots, robots[1:], strict=False))
+        ]
+        steps.append(
+            Step((last,), (relay[-1].target,), ("unload",), self.skill_seconds(job, last), job.task.destination)
+        )
+        if job.holder is not None:
+            steps[0] = steps[0]._replace(seconds=0.0)
+        stints = {}
+        for index, (robot, (origin, target, _)) in enumerate(zip(robots, relay, strict=True)):
+            seconds = steps[index].seconds + self.travel(robot, origin, target) + steps[index + 1].seconds
+            stints[robot] = Stint(job.number, origin, target, seconds + self.overhead[robot], robot == last)
+        return Mode(tuple(steps[job.holder is not None :]), stints)
+
+    def _job(self, task: Task, after: list[int]) -> Job:
+        places = self.places
+        holder = next((mover.number for mover in self.fleet if mover.robot.carrying == task.name), None)
+        place = places.stations[task.station] if holder is None else places.starts[holder]
+        job = Job(len(self.jobs), task, place, places.stations.get(task.destination or ""), holder)
+        job.after = after if holder is None else []
+        job.ancestors = {*job.after, *(older for earlier in job.after for older in self.jobs[earlier].ancestors)}
+        for ancestor in job.ancestors:
+            self.jobs[ancestor].descendants.add(job.number)
+        skilled = [mover for mover in self.fleet if task.skill in mover.robot.skills]
+        job.able = [
+            mover.number
+            for mover in skilled
+            if holder in (None, mover.number)
+            and self.metres[mover.number][places.starts[mover.number]][place] < math.inf
+        ]
+        if job.destination is None:
+            job.solo = {robot: self.work(job, [robot]) for robot in job.able if task.crew == 1}
+            return job
+        direct = (Stage(place, job.destination, tuple(job.able)),)
+        through = [robot for robot in job.able if self.metres[robot][place][job.destination] < math.inf]
+        job.solo = {robot: self.transport(job, direct, [robot]) for robot in through}
+        if task.skill not in self._graphs:
+            self._graphs[task.skill] = TaskGraph(skilled, places, self.meetings, self.scenario.handover.seconds)
+        job.relays = self._graphs[task.skill].relays(place, job.destination, _RELAYS, holder)
+        return job
+
+
+def _overhead(mover: Mover) -> float:
+    """Seconds that a leg takes beyond its length at full speed."""
+    drive = mover.drive
+    stops = 2 * drive.speed / drive.acceleration if drive.acceleration else 0.0
+    return drive.settle + drive.turning(0, _TURNING_PER_LEG) + stops

@@ -1,0 +1,105 @@
+"""The places that task planners know, and the distances between them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.geometry import Floats, Point
+from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.roadmap.cache import RoadmapCache
+from cbtamp_ros.roadmap.goals import Goal
+from cbtamp_ros.roadmap.graph import DistanceField, Roadmap
+from cbtamp_ros.world.space import TOUCH
+
+ANYWHERE = 0  # where a robot with no `end` finishes: no distance from any place
+
+
+class Places:
+    """Numbered starts, ends, stations and handover spots. `goals[roadmap][place]` is where to stand, if anywhere."""
+
+    def __init__(self, scenario: Scenario, fleet: Sequence[Mover], cache: RoadmapCache) -> None:
+        self.names = ["anywhere"]
+        self.goals: dict[Roadmap, dict[int, Goal]] = {mover.roadmap: {} for mover in fleet}
+        self.metres: dict[Roadmap, list[list[float]]] = {}
+        self.starts = [self.add(f"start {m.robot.name}", m.roadmap, m.robot.start.point) for m in fleet]
+        self.ends = [self._add_end(mover) for mover in fleet]
+        self.stations: dict[str, int] = {}
+        for task in scenario.tasks.values():
+            able = dict.fromkeys(mover.roadmap for mover in fleet if task.skill in mover.robot.skills)
+            for name in filter(None, (task.station, task.destination)):
+                if name not in self.stations:
+                    self.stations[name] = len(self.names)
+                    self.names.append(name)
+                for roadmap in able:
+                    self.goals[roadmap][self.stations[name]] = cache.goal(
+                        roadmap, scenario.stations[name], scenario.reach
+                    )
+
+    def add(self, name: str, roadmap: Roadmap, point: Point | None, yaw: float | None = None) -> int:
+        self.goals[roadmap][len(self.names)] = Goal(roadmap, [] if point is None else [point], yaw)
+        self.names.append(name)
+        return len(self.names) - 1
+
+    def _add_end(self, mover: Mover) -> int:
+        robot = mover.robot
+        if robot.end is None:
+            return ANYWHERE
+        at_start, at_end = mover.roadmap.space.clearance(np.array([robot.start.point, robot.end]))
+        allowed = at_end >= min(robot.size, at_start) - TOUCH  # a robot may go back to a dock as tight as its own
+        return self.add(f"end {robot.name}", mover.roadmap, robot.end if allowed else None, robot.end_yaw)
+
+    def measure(self, budget: Budget) -> None:
+        """Fill `metres`, a symmetric table per roadmap. An area counts by its nearest spot."""
+        count = len(self.names)
+        for roadmap, goals in self.goals.items():
+            table = np.full((count, count), math.inf)
+            reader = FieldReader(roadmap, goals, count)
+            for place, goal in goals.items():
+                if goal.spots and place > len(self.starts):
+                    budget.spend()
+                    table[place] = reader.distances(goal.field)
+            _cut_short_hops(table, roadmap, goals)
+            table = np.minimum(table, table.T)
+            table[ANYWHERE] = table[:, ANYWHERE] = 0
+            self.metres[roadmap] = table.tolist()
+
+
+class FieldReader:
+    """Reads a distance field at every place at once."""
+
+    def __init__(self, roadmap: Roadmap, goals: dict[int, Goal], count: int) -> None:
+        links = [(place, roadmap.links(spot)) for place, goal in goals.items() for spot in goal.spots]
+        self._count = count
+        self._nodes = np.concatenate([np.empty(0, dtype=int), *(link.nodes for _, link in links)])
+        self._lengths = np.concatenate([np.empty(0), *(link.lengths for _, link in links)])
+        owners = np.repeat([place for place, _ in links], [len(link.nodes) for _, link in links]).astype(int)
+        self._firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+        self._places = owners[self._firsts]
+
+    def distances(self, field: DistanceField) -> Floats:
+        row = np.full(self._count, math.inf)
+        if len(self._nodes):
+            row[self._places] = np.minimum.reduceat(field.distance[self._nodes] + self._lengths, self._firsts)
+        return row
+
+
+def _cut_short_hops(table: Floats, roadmap: Roadmap, goals: dict[int, Goal]) -> None:
+    """Between close places, the way by a roadmap node is much longer than the straight line."""
+    places = np.array([place for place, goal in goals.items() if goal.spots], dtype=int)
+    table[places, places] = 0
+    close = [(a, b) for a, b in np.argwhere(table < 5 * roadmap.typical_edge).tolist() if a != b]
+    if close:
+        ends = np.array([_closest_spots(goals[a], goals[b]) for a, b in close])
+        seen = roadmap.space.passable(ends[:, 0], ends[:, 1]) | (ends[:, 0] == ends[:, 1]).all(axis=1)
+        table[tuple(np.array(close)[seen].T)] = np.hypot(*(ends[seen, 0] - ends[seen, 1]).T)
+
+
+def _closest_spots(first: Goal, second: Goal) -> tuple[Point, Point]:
+    if len(first.spots) == len(second.spots) == 1:
+        return first.spots[0], second.spots[0]
+    distances = np.linalg.norm(first.points[:, None] - second.points, axis=2)
+    row, column = divmod(int(distances.argmin()), len(second.spots))
+    return first.spots[row], second.spots[column]

@@ -1,0 +1,180 @@
+"""The `schedule` task planner: insertion, then ruin and recreate under simulated annealing.
+
+The ruin takes strings of jobs out of neighbouring tours, after Christiaens and Vanden Berghe (2020).
+"""
+
+import math
+import random
+from collections.abc import Hashable
+
+from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.errors import NoPlanError
+from cbtamp_ros.tasking.draft import Draft
+from cbtamp_ros.tasking.insertion import LATENESS_WEIGHT, Energy, Inserter
+from cbtamp_ros.tasking.model import Job, TaskModel
+from cbtamp_ros.tasking.schedule import Schedule, Timer
+from cbtamp_ros.tasking.waypoints import Waypoints
+
+_RUNNERS_UP = 6
+_MOST_REMOVED = 12
+_LONGEST_STRING = 6
+_TARGET = 0.985  # of the best makespan
+_HOT, _WARM, _COLD = 0.6, 0.1, 0.02  # temperatures, in mean travel times between jobs
+_POSITIONS_PER_WORK = 200
+_MOST_WORK = 500_000
+_SHARE_OF_TIME = 0.65  # of what is left; the rest is for the motion planning
+
+
+class ScheduleSearch:
+    """Each call of `propose` goes on from the best schedule of the call before."""
+
+    def __init__(self, model: TaskModel, rng: random.Random, budget: Budget) -> None:
+        self._model, self._rng, self._budget = model, rng, budget
+        self._energy = Energy(model)
+        self._inserter = Inserter(model, self._energy, rng)
+        self._movable = [job for job in model.jobs if job.holder is None]
+        self._neighbours: dict[int, list[int]] = {}
+        self._best: Draft | None = None
+        self._tours_are_bounds = not any(job.after for job in model.jobs) and not any(model.overhead)
+        self.hurried = False
+
+    def propose(self, waypoints: Waypoints, effort: float) -> list[Schedule]:
+        """The best different schedules found, best first. An effort of 1 is a full search."""
+        draft = (self._best or self._construct()).copy()
+        schedule = self._time(draft, waypoints)
+        draft.learn_from(schedule)
+        self._best, best, found = draft, schedule, {schedule.signature: schedule}
+        count = len(self._movable)
+        rounds = effort * min(6 * count**2, 300 * count)
+        hot = self._mean_travel(draft) * (_HOT if effort > 0.5 or count < 15 else _WARM)
+        self._energy.target = _TARGET * max(best.finishes)
+        clock = _Clock(self._budget, rounds, effort * _MOST_WORK)
+        while (progress := clock.progress()) < 1:
+            temperature = hot * (self._mean_cold / hot) ** progress
+            threshold = self._energy_of(schedule) - temperature * math.log(1 - self._rng.random())
+            trial = self._ruin_and_recreate(draft)
+            if trial is None or self._least_energy(trial) > threshold or _same_tours(trial, draft, self._rng):
+                continue
+            timed = self._time(trial, waypoints)
+            if self._energy_of(timed) <= threshold or timed.cost.beats(best.cost):
+                trial.learn_from(timed)
+                draft, schedule = trial, timed
+            if timed.cost.beats(best.cost):
+                self._best, best = trial, timed
+                self._energy.target = _TARGET * max(best.finishes)
+            if timed is best or (count < 15 and timed.cost.value < 1.3 * best.cost.value):
+                _remember(found, timed)
+        self.hurried |= clock.hurried
+        return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if count < 15 else 1]
+
+    def _construct(self) -> Draft:
+        model, draft = self._model, Draft(self._model)
+        least_work = sum(min((m.stints[r].seconds for r, m in j.solo.items()), default=0.0) for j in model.jobs)
+        self._energy.target = least_work / len(model.fleet)
+        waiting = sorted(model.jobs, key=lambda job: job.holder is None)
+        for _ in model.fleet:  # a payload on board may have to wait until its taker has got rid of its own
+            on_board = [job for job in waiting if job.holder is not None and not self._inserter.insert(draft, job)]
+            waiting = on_board + [job for job in waiting if job.holder is None]
+        for job in waiting:
+            self._budget.spend()
+            if job.holder is not None or not any(self._inserter.insert(draft, job) for _ in range(10)):
+                name = job.task.name
+                raise NoPlanError(f"found no free robots to hand the payload of task '{name}' along", tasks=(name,))
+            self._energy.target = max(self._energy.target, 0.9 * max(tour.finish for tour in draft.tours))
+        return draft
+
+    def _time(self, draft: Draft, waypoints: Waypoints) -> Schedule:
+        self._budget.spend(1 + len(draft.keys) / 8)
+        return Timer(waypoints).schedule(draft.order(), [draft.modes[job] for job in range(len(draft.keys))])
+
+    def _mean_travel(self, draft: Draft) -> float:
+        working = sum(stint.seconds for tour in draft.tours for stint in tour.stints)
+        whole = sum(tour.finish for tour in draft.tours)
+        mean = max(whole - working, 0.1 * whole, 1e-3) / max(len(draft.keys), 1)
+        self._mean_cold = mean * _COLD
+        return mean
+
+    def _energy_of(self, schedule: Schedule) -> float:
+        value = schedule.cost.value if self._energy.by_sum else sum(map(self._energy.of_finish, schedule.finishes))
+        return value + LATENESS_WEIGHT * schedule.cost.lateness
+
+    def _least_energy(self, draft: Draft) -> float:
+        """What the tours alone add up to, which saves timing most trials."""
+        if any(job.after for job in self._model.jobs):
+            return 0.0
+        by_sum, of_finish = self._energy.by_sum, self._energy.of_finish
+        return sum([(t.total if by_sum else of_finish(t.finish)) + LATENESS_WEIGHT * t.lateness for t in draft.tours])
+
+    def _ruin_and_recreate(self, draft: Draft) -> Draft | None:
+        rng, jobs, trial = self._rng, self._model.jobs, draft.copy()
+        removed = self._choose_strings(draft)
+        trial.remove(removed)
+        rng.shuffle(removed)
+        if rng.random() < 0.5:
+            removed.sort(key=lambda number: (len(jobs[number].ancestors), jobs[number].deadline))
+        self._inserter.positions_tried = 0
+        complete = all(self._inserter.insert(trial, jobs[number]) for number in removed)
+        self._budget.spend(1 + self._inserter.positions_tried / _POSITIONS_PER_WORK)
+        return trial if complete else None
+
+    def _choose_strings(self, draft: Draft) -> list[int]:
+        rng, jobs = self._rng, self._model.jobs
+        seed = rng.choice(self._movable)
+        if rng.random() < 0.2 and (longest := max(draft.tours, key=lambda tour: tour.finish).stints):
+            seed = jobs[rng.choice(longest).job]
+        wanted = rng.randint(2, _MOST_REMOVED)
+        removed: dict[int, None] = {}
+        ruined = set()
+        for number in self._nearest(seed):
+            robot = next(iter(draft.modes[number].stints))
+            if robot not in ruined:
+                ruined.add(robot)
+                tour = [stint.job for stint in draft.tours[robot].stints if jobs[stint.job].holder is None]
+                length = rng.randint(1, min(len(tour), _LONGEST_STRING))
+                at = tour.index(number)
+                first = rng.randint(max(at - length + 1, 0), min(at, len(tour) - length))
+                removed.update(dict.fromkeys(tour[first : first + length]))
+                if len(removed) >= wanted:
+                    break
+        return list(removed)
+
+    def _nearest(self, job: Job) -> list[int]:
+        if job.number not in self._neighbours:
+            metres = self._model.metres[job.able[0]][job.place]
+            nearest = sorted(self._movable, key=lambda other: (other is not job, metres[other.place]))
+            self._neighbours[job.number] = [other.number for other in nearest[:100]]
+        return self._neighbours[job.number]
+
+
+class _Clock:
+    """How far the cooling has got: by rounds or work, or by the time limit if that would cut it off while hot."""
+
+    def __init__(self, budget: Budget, rounds: float, work: float) -> None:
+        self._budget, self._rounds, self._work = budget, rounds, work
+        self._first_work, self._began = budget.work, budget.elapsed
+        self._seconds = budget.remaining * _SHARE_OF_TIME
+        self._round = 0
+        self.hurried = False
+
+    def progress(self) -> float:
+        self._round += 1
+        if self._round > self._rounds:
+            return 1.0
+        planned = max(self._round / self._rounds, (self._budget.work - self._first_work) / self._work)
+        forced = 2 * (self._budget.elapsed - self._began) / max(self._seconds, 1e-9) - 1
+        self.hurried |= forced > planned
+        return max(planned, forced)
+
+
+def _same_tours(trial: Draft, draft: Draft, rng: random.Random) -> bool:
+    """Whether a trial changed nothing but keys. Those matter only where robots wait for each other."""
+    same = all(a is b or a.stints == b.stints for a, b in zip(trial.tours, draft.tours, strict=True))
+    return same and (max(draft.delays) < 1e-6 or rng.random() < 0.7)
+
+
+def _remember(found: dict[Hashable, Schedule], schedule: Schedule) -> None:
+    signature = schedule.signature
+    if signature not in found or schedule.cost.beats(found[signature].cost):
+        found[signature] = schedule
+    if len(found) > 2 * _RUNNERS_UP:
+        del found[max(found, key=lambda key: found[key].cost)]

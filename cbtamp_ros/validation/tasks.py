@@ -1,0 +1,154 @@
+"""Whether each task is done: by the right robots, in the right place, at an allowed time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from cbtamp_ros.model.geometry import Point
+from cbtamp_ros.model.plan import ActionKind, Plan, Run, task_spans
+from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS, Robot, Scenario, Task
+from cbtamp_ros.validation.paths import angle_between
+from cbtamp_ros.validation.rules import SECONDS, Rules
+
+
+class _Deed(NamedTuple):
+    """An action on a task, and who does it."""
+
+    start: float
+    end: float
+    kind: ActionKind
+    task: str
+    robot: Robot
+
+
+class TaskJudge:
+    def __init__(self, scenario: Scenario, plan: Plan, rules: Rules) -> None:
+        self._scenario = scenario
+        self._plan = plan
+        self._rules = rules
+        deeds = [
+            _Deed(action.start, action.end, action.kind, action.task or "", scenario.robots[name])
+            for name, robot in plan.robots.items()
+            for action in robot.task_actions
+        ]
+        self._by_task: dict[str, list[_Deed]] = defaultdict(list)
+        self._by_robot: dict[str, list[_Deed]] = defaultdict(list)
+        self._by_station: dict[str, list[_Deed]] = defaultdict(list)
+        for deed in sorted(deeds, key=lambda deed: deed.start):
+            self._by_task[deed.task].append(deed)
+            self._by_robot[deed.robot.name].append(deed)
+
+    def faults(self) -> Iterator[str]:
+        unfinished = self._plan.unfinished if isinstance(self._plan, Run) else {}
+        spans = task_spans(self._plan.robots)
+        for name in self._by_task:
+            if name not in self._scenario.tasks:
+                yield f"task '{name}' is not in the scenario"
+        for name, task in self._scenario.tasks.items():
+            if name in unfinished or name not in spans:
+                yield f"task '{name}' is not done" + (f": {unfinished[name]}" if name in unfinished else "")
+                continue
+            found = self._transport(task) if task.is_transport else self._work(task)
+            yield from (f"task '{name}' {fault}" for fault in (*found, *self._timing(task, spans)))
+        for name, deeds in self._by_robot.items():
+            for first, second in _overlaps(deeds):
+                yield f"robot '{name}' does '{first.task}' and '{second.task}' at once, at {second.start:.2f} s"
+        for name, deeds in self._by_station.items():
+            for first, second in _overlaps(deeds):
+                if first.task != second.task:
+                    yield f"station '{name}' holds '{first.task}' and '{second.task}' at once, at {second.start:.2f} s"
+
+    def _timing(self, task: Task, spans: dict[str, tuple[float, float]]) -> Iterator[str]:
+        start, end = spans[task.name]
+        if start < task.release - SECONDS:
+            yield f"starts at {start:.2f} s, before its release at {task.release:g} s"
+        for other in task.after:
+            if start < spans.get(other, (0, math.inf))[1] - SECONDS:
+                yield f"starts before '{other}' has ended"
+        if task.deadline is not None and end > task.deadline + SECONDS and not self._rules.executed:
+            yield f"ends at {end:.2f} s, after its deadline of {task.deadline:g} s"
+
+    def _work(self, task: Task) -> Iterator[str]:
+        deeds = self._by_task[task.name]
+        crew = {deed.robot.name for deed in deeds if deed.kind == "work"}
+        if not len(deeds) == len(crew) == task.crew:
+            yield f"needs one 'work' action from each of {task.crew} robot(s), and has {len(deeds)} action(s)"
+            return
+        for deed in deeds:
+            yield from self._at_station(deed, task.station, task.skill)
+        longest = max(deed.robot.skills.get(task.skill, 0) for deed in deeds)
+        if task.crew > 1 and min(deed.end for deed in deeds) - deeds[-1].start < longest - SECONDS:
+            yield f"has its crew together for less than {longest:g} s"
+
+    def _transport(self, task: Task) -> Iterator[str]:
+        kinds = ("load", "give", "take", "unload", "work")
+        loads, gives, takes, unloads, others = ([d for d in self._by_task[task.name] if d.kind == k] for k in kinds)
+        on_board = [
+            _Deed(0, 0, "load", task.name, r) for r in self._scenario.robots.values() if r.carrying == task.name
+        ]
+        if len(loads + on_board) != 1 or len(unloads) != 1 or len(gives) != len(takes) or others:
+            yield "needs one 'load', one 'unload', and a 'take' for every 'give'"
+            return
+        for deed, station in (*((load, task.station) for load in loads), (unloads[0], str(task.destination))):
+            yield from self._at_station(deed, station, task.skill)
+        for give, take in zip(gives, takes, strict=True):
+            yield from self._handover(give, take, task.skill)
+        for got, passed in zip([*on_board, *loads, *takes], [*gives, *unloads], strict=True):
+            if got.robot.name != passed.robot.name or got.end > passed.start + SECONDS:
+                yield f"has '{passed.robot.name}' {passed.kind} a payload that it does not hold"
+            for deed in self._by_robot[got.robot.name]:
+                if deed.task != task.name and deed.end > got.start + SECONDS and deed.start < passed.end - SECONDS:
+                    yield f"is on board '{got.robot.name}' while that does '{deed.task}'"
+
+    def _handover(self, give: _Deed, take: _Deed, skill: str) -> Iterator[str]:
+        handover, when = self._scenario.handover, f"at {give.start:.2f} s"
+        yield from self._stands_still(give)
+        yield from self._stands_still(take)
+        here, there = self._place(give), self._place(take)
+        slack = self._rules.slack(give.robot) + self._rules.slack(take.robot)
+        if math.dist(here, there) > give.robot.size + take.robot.size + self._scenario.reach + slack:
+            yield f"is handed over out of reach {when}"
+        if min(give.end, take.end) - max(give.start, take.start) < handover.seconds - SECONDS:
+            yield f"is handed over in less than {handover.seconds:g} s {when}"
+        if skill not in take.robot.skills or take.robot is give.robot:
+            yield f"is handed to '{take.robot.name}', which cannot take it"
+        middle = np.add(here, there) / 2
+        if handover.places and min(math.dist(middle, place) for place in handover.places) > HANDOVER_PLACE_RADIUS:
+            yield f"is handed over away from every handover place {when}"
+
+    def _at_station(self, deed: _Deed, name: str, skill: str) -> Iterator[str]:
+        station, robot = self._scenario.stations[name], deed.robot
+        self._by_station[name].append(deed)
+        yield from self._stands_still(deed)
+        allowed = robot.size + self._scenario.reach if station.kind == "around" else 0
+        off = station.shape.distance(shapely.Point(self._place(deed))) - allowed
+        if off > self._rules.slack(robot):
+            yield f"has '{robot.name}' {off:.3f} m off the station '{name}'"
+        yaw = self._plan.robots[robot.name].pose_at(deed.start + 1e-9).yaw
+        if station.yaw is not None and angle_between(yaw, station.yaw) > self._rules.radians:
+            yield f"has '{robot.name}' facing the wrong way at the station '{name}'"
+        if skill not in robot.skills:
+            yield f"is given to '{robot.name}', which lacks the skill '{skill}'"
+        elif deed.end - deed.start < robot.skills[skill] - SECONDS:
+            yield f"gets less than the {robot.skills[skill]:g} s that '{robot.name}' needs"
+
+    def _place(self, deed: _Deed) -> Point:
+        return self._plan.robots[deed.robot.name].pose_at(deed.start).point
+
+    def _stands_still(self, deed: _Deed) -> Iterator[str]:
+        plan = self._plan.robots[deed.robot.name]
+        points = plan.positions(np.clip(np.append(plan.path[:, 0], deed.end), deed.start, deed.end))
+        if np.hypot(*(points - self._place(deed)).T).max() > self._rules.slack(deed.robot):
+            yield f"has '{deed.robot.name}' moving during its '{deed.kind}' action"
+
+
+def _overlaps(deeds: list[_Deed]) -> Iterator[tuple[_Deed, _Deed]]:
+    running: list[_Deed] = []
+    for deed in sorted(deeds, key=lambda deed: deed.start):
+        running = [earlier for earlier in running if earlier.end > deed.start + SECONDS]
+        yield from ((earlier, deed) for earlier in running if deed.end > deed.start + SECONDS)
+        running.append(deed)

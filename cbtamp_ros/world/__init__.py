@@ -1,0 +1,1 @@
+"""Free space and clearance, from polygons and occupancy maps."""
