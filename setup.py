@@ -23,9 +23,14 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
+        (f"lib/{PACKAGE}", [str(node) for node in sorted(Path("scripts/nodes").iterdir())]),
         *shared_files(),
     ],
     python_requires=">=3.10",
     install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10"],
+    extras_require={
+        "pddl": ["unified-planning", "up-kairos", "up-tamer"],
+        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "colcon-common-extensions"],
+    },
     entry_points={"console_scripts": ["cbtamp = cbtamp_ros.cli.main:main"]},
 )

@@ -1,0 +1,194 @@
+"""Measures execution in the simulator: punctuality, safety under random faults, and the time that a replan takes.
+
+    python bench/execution.py [FOLDER ...] [--runs 1000] [--referee check_plan.py]
+
+Each folder holds scenario files. With none, it makes sites of its own. Runs are judged by the package's validator and,
+if given, by a referee: a program that takes `--executed SCENARIO RUN` and prints one line per fault.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+from execution_cases import by_the_clock, generated_sites, random_faults
+
+from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan, save_plan
+from cbtamp_ros.execution.replanning import Planner
+from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.sim.simulation import Conditions, Simulation
+from cbtamp_ros.validation import find_faults
+
+NOISE = 0.03
+LONGEST_RUN = 3000.0
+
+
+class Site:
+    def __init__(self, path: Path, referee: Path | None) -> None:
+        self.path, self._referee = path, referee
+        self.scenario = load_scenario(path)
+        self._roadmaps = RoadmapCache()
+        self.plan: Plan = plan(self.scenario, roadmaps=self._roadmaps)
+
+    def simulation(self, conditions: Conditions) -> Simulation:
+        planner = Planner(Settings(), self._roadmaps)
+        planner.prepared = self.plan
+        return Simulation(self.scenario, conditions, planner=planner)
+
+    def faults_in(self, run: Run) -> list[str]:
+        """Broken rules, but for the tasks and ends that the run itself reports as left undone."""
+        left = replace(
+            self.scenario,
+            tasks={name: task for name, task in self.scenario.tasks.items() if name not in run.unfinished},
+            robots={
+                name: replace(robot, end=None, end_yaw=None) if name in run.stats["stranded"] else robot
+                for name, robot in self.scenario.robots.items()
+            },
+        )
+        robots = {
+            name: replace(robot, actions=tuple(action for action in robot.actions if action.task in left.tasks))
+            for name, robot in run.robots.items()
+        }
+        faults = find_faults(left, replace(run, robots=robots, unfinished={}, outcome="done"))
+        if self._referee:
+            reported = (
+                *(f"{task}: n" for task in run.unfinished),
+                *(f"{name}: wrong end" for name in run.stats["stranded"]),
+            )
+            with tempfile.NamedTemporaryFile(suffix=".json") as file:
+                save_plan(run, file.name)
+                command = [sys.executable, self._referee, "--executed", self.path, file.name]
+                verdict = subprocess.run(command, capture_output=True, text=True)
+            if verdict.returncode:
+                faults += [
+                    line for line in (verdict.stdout + verdict.stderr).splitlines() if not line.startswith(reported)
+                ]
+        return faults
+
+    def still_possible(self, simulation: Simulation, run: Run) -> list[str]:
+        """What was left undone although a planner that knew the true world could have done it."""
+        world, ledger = simulation.world, simulation.coordinator.ledger
+        dead = {name for name, robot in world.robots.items() if any(f.kind == "dead" for _, f in robot.faults)}
+        poses = {name: Pose(*robot.path[-1, 1:]) for name, robot in run.robots.items()}
+        wrecks = [shapely.Point(poses[name].point).buffer(self.scenario.robots[name].size) for name in dead]
+        alive = {
+            name: replace(robot, start=poses[name], end=None, end_yaw=None)
+            for name, robot in self.scenario.robots.items()
+            if name not in dead
+        }
+        blocks = [] if world.blocks is None else [world.blocks]
+        truth = replace(self.scenario, robots=alive, tasks={}, blockages=(*wrecks, *blocks))
+        possible = []
+        for name in run.unfinished:
+            task = self.scenario.tasks[name]
+            is_free = name not in ledger.payloads() and all(
+                t in possible or t not in run.unfinished for t in task.after
+            )
+            if is_free and self._plans(replace(truth, tasks={name: replace(task, after=(), deadline=None)})):
+                possible.append(name)
+        for name in run.stats["stranded"].keys() - dead:
+            homing = replace(alive[name], end=self.scenario.robots[name].end)
+            if self._plans(replace(truth, robots={**alive, name: homing})):
+                possible.append(f"{name}'s end")
+        return possible
+
+    def _plans(self, scenario: Scenario) -> bool:
+        try:
+            return bool(scenario.robots and plan(scenario, effort=0.05, time_limit=5, roadmaps=self._roadmaps))
+        except CbtampError:
+            return False
+
+
+def punctuality(sites: list[Site]) -> None:
+    print(
+        "| Scenario | Planned (s) | Actual (s) | With 3 cm of noise (s) | Replans | Faults |\n|---|---|---|---|---|---|"
+    )
+    for site in sites:
+        runs = [site.simulation(Conditions(noise=noise)).run(LONGEST_RUN) for noise in (0.0, NOISE)]
+        times = [f"{run.makespan:.1f} ({run.makespan / site.plan.makespan - 1:+.1%})" for run in runs]
+        replans, faults = sum(run.replans for run in runs), [fault for run in runs for fault in site.faults_in(run)]
+        print(f"| {site.path.stem} | {site.plan.makespan:.1f} | {' | '.join(times)} | {replans} | {faults or 0} |")
+
+
+def faulty_runs(sites: list[Site], seeds: range) -> Iterator[dict[str, object]]:
+    for seed in seeds:
+        site = sites[seed % len(sites)]
+        conditions = Conditions(random_faults(site.scenario, site.plan, seed), NOISE, seed=seed)
+        simulation = site.simulation(conditions)
+        run = simulation.run(LONGEST_RUN)
+        ledger = simulation.coordinator.ledger
+        yield {
+            "seed": seed,
+            "site": site.path.stem,
+            "folder": site.path.parent.name,
+            "kinds": [fault.kind for fault in conditions.faults],
+            "outcome": ledger.outcome,
+            "gave_up": "replans" in ledger.last_word,
+            "min_gap": run.min_gap,
+            "faults": site.faults_in(run),
+            "left_possible": site.still_possible(simulation, run),
+            "tasks": len(site.scenario.tasks) + sum(robot.end is not None for robot in site.scenario.robots.values()),
+            "replan_seconds": [replan.waited + replan.computed for replan in ledger.replans],
+            "clock_gap": by_the_clock(site.scenario, site.plan, conditions),
+        }
+
+
+def sum_up(results: list[dict]) -> None:
+    def count(label: str, holds: object) -> None:
+        print(f"{label}: {sum(bool(holds(result)) for result in results)}")
+
+    print(f"runs: {len(results)}; faults: {dict(Counter(kind for result in results for kind in result['kinds']))}")
+    print(f"smallest gap: {min(result['min_gap'] or np.inf for result in results):.3f} m")
+    count("runs with a broken rule, contact included", lambda result: result["faults"])
+    count("runs that did not end, or gave up replanning", lambda result: result["outcome"] is None or result["gave_up"])
+    count("runs with everything done", lambda result: result["outcome"] == "done")
+    count("runs that left something possible undone", lambda result: result["left_possible"])
+    left, wanted = sum(len(result["left_possible"]) for result in results), sum(result["tasks"] for result in results)
+    print(f"possible tasks and ends left undone: {left} of {wanted}")
+    count("runs with a contact when dispatched by the clock", lambda result: (result["clock_gap"] or 0) < 0)
+    for folder in dict.fromkeys(result["folder"] for result in results):
+        if seconds := [s for result in results if result["folder"] == folder for s in result["replan_seconds"]]:
+            median, p95, worst = np.percentile(seconds, [50, 95, 100])
+            print(f"{folder}: {len(seconds)} replans; median {median:.2f}, 95 % {p95:.2f}, worst {worst:.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--referee", type=Path)
+    parser.add_argument("--log", type=Path, help="append each run's result as a line of JSON")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = arguments.folders or [generated_sites(Path(scratch, "generated"))]
+        sites = [Site(path, arguments.referee) for folder in folders for path in sorted(folder.glob("*.yaml"))]
+        punctuality(sites)
+        results = []
+        for result in faulty_runs(sites, range(arguments.first_seed, arguments.first_seed + arguments.runs)):
+            results.append(result)
+            if result["faults"] or result["left_possible"] or result["gave_up"] or result["outcome"] is None:
+                print(
+                    {
+                        key: result[key]
+                        for key in ("seed", "site", "kinds", "faults", "left_possible", "gave_up", "outcome")
+                    },
+                    flush=True,
+                )
+            if arguments.log:
+                with arguments.log.open("a") as log:
+                    print(json.dumps(result), file=log)
+    if results:
+        sum_up(results)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""`cbtamp fleet`: the ROS nodes, without `ros2 launch`."""
+
+import argparse
+import importlib.util
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+from cbtamp_ros.cli.common import Commands, add_command
+from cbtamp_ros.cli.running import add_run_options, conclude, given_parameters, require_ros
+from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.model.files import check_writable
+
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def register(commands: Commands) -> None:
+    summary = "run a scenario over ROS 2, on real robots or simulated ones"
+    parser = add_command(
+        commands, "fleet", run, summary, "cbtamp fleet site.yaml --sim loopback --speedup 4 -o run.json"
+    )
+    add_run_options(parser)
+    parser.add_argument("--sim", choices=("loopback", "none"), default="none", help="default none: real robots")
+    parser.add_argument("--speedup", type=float, default=1.0, metavar="N", help="of the loopback simulator")
+    parser.add_argument("--driver", choices=("follow_path", "commander"), default="", help="how to talk to Nav2")
+    parser.add_argument("--tf", choices=("namespaced", "shared"), default="", help="/ROBOT/tf, or prefixes on /tf")
+    parser.add_argument("--keep-running", action="store_true", default=None, help="wait for more tasks after the last")
+    parser.add_argument("--paused", action="store_true", help="plan, then wait for 'cbtamp resume'")
+    parser.add_argument("--no-executors", action="store_true", help="each robot runs its own")
+    parser.add_argument("--state-dir", metavar="DIR", default="", help="keep the nodes' state here")
+    parser.add_argument("--mission", metavar="NAME", default="", help="go on with this mission from --state-dir")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    require_ros()
+    if arguments.output:
+        check_writable(arguments.output)
+    with tempfile.TemporaryDirectory(prefix="cbtamp-") as scratch:
+        return _run_in(arguments, arguments.state_dir or scratch)
+
+
+def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
+    # Imported here, so that the other commands start without them.
+    from cbtamp_ros.execution.ledger import Ledger
+    from cbtamp_ros.execution.record import run_record
+    from cbtamp_ros.ros import journal
+    from cbtamp_ros.ros.bringup.arguments import FleetArguments
+    from cbtamp_ros.ros.bringup.description import Machine, describe_fleet
+    from cbtamp_ros.ros.bringup.supervisor import Supervisor
+
+    wanted = FleetArguments(
+        **{name: getattr(arguments, name) for name in ("scenario", "sim", "speedup", "driver", "tf", "mission")},
+        faults=arguments.faults or "",
+        params_file=arguments.params or "",
+        keep_running=arguments.keep_running,
+        autostart=False if arguments.paused else None,
+        executors=not arguments.no_executors,
+        rviz=False,
+    )
+    folder = journal.state_folder(state_dir).resolve()
+    description = describe_fleet(
+        wanted, folder, Machine(_python_package), given_parameters(arguments) | {"record": True}
+    )
+    print(*description.notes, sep="\n", file=sys.stderr)
+    if not arguments.mission:
+        for name in (journal.LEDGER_FILE, journal.TRACE_FILE):
+            (folder / name).unlink(missing_ok=True)
+    for number in _ENDING_SIGNALS:
+        signal.signal(number, _interrupt)
+    try:
+        with Supervisor(description) as supervisor:
+            process, code = supervisor.wait()
+            _ignore_signals()
+    except KeyboardInterrupt:
+        process, code = None, 130
+    ledger = journal.read_entry(folder / journal.LEDGER_FILE, Ledger)
+    if description.scenario and ledger and ledger.schedule:
+        scenario = ledger.scenario(description.scenario)
+        record = run_record(scenario, ledger, journal.read_trace(folder))
+        conclude(scenario, record, arguments.output)
+    if process and (process.executable != "planner" or not (ledger and ledger.outcome)):
+        failure = CbtampError(f"{process.label} ended with code {code}, so the fleet was stopped")
+        failure.exit_code = code if code in (2, 3, 4) else 1
+        raise failure
+    return code
+
+
+def _python_package(name: str) -> Path | None:
+    spec = importlib.util.find_spec(name)
+    return Path(spec.origin).parent if spec and spec.origin else None
+
+
+def _ignore_signals() -> None:
+    """A second Ctrl-C must not cut short the cancelling of goals."""
+    for number in _ENDING_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def _interrupt(*_: object) -> None:
+    _ignore_signals()
+    raise KeyboardInterrupt

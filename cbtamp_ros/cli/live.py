@@ -1,0 +1,87 @@
+"""`cbtamp status`, `add`, `pause`, `resume` and `replan`: commands to a running fleet."""
+
+import argparse
+import sys
+from collections import Counter
+from functools import partial
+from typing import TYPE_CHECKING
+
+from cbtamp_ros.cli.common import Commands, add_command
+from cbtamp_ros.cli.running import require_ros
+from cbtamp_ros.execution.messages import Bulletin, Mission
+from cbtamp_ros.model.errors import CbtampError, InputError
+from cbtamp_ros.model.files import read_text, user_path
+from cbtamp_ros.model.limits import MAX_YAML_BYTES
+
+if TYPE_CHECKING:
+    from cbtamp_ros.ros.remote import Remote
+
+_CONTROLS = {
+    "pause": "stop every robot of a running fleet; work under way is finished",
+    "resume": "let a paused fleet go on",
+    "replan": "have a running fleet plan again from where it is",
+}
+
+
+def register(commands: Commands) -> None:
+    status = add_command(commands, "status", show_status, "show what a running fleet is doing", "cbtamp status")
+    example = "echo 'tasks: {t9: {do: scan, at: dock}}' | cbtamp add -"
+    add = add_command(commands, "add", add_tasks, "give a running fleet more tasks", example)
+    add.add_argument("file", metavar="FILE", help="YAML or JSON with 'tasks', and 'stations' if new; - for stdin")
+    controls = [
+        add_command(commands, name, partial(control, name), text, f"cbtamp {name}") for name, text in _CONTROLS.items()
+    ]
+    for parser in (status, add, *controls):
+        parser.add_argument(
+            "--timeout", type=float, default=10.0, metavar="S", help="to wait for the fleet (default 10)"
+        )
+
+
+def _connect(arguments: argparse.Namespace) -> "Remote":
+    require_ros()
+    from cbtamp_ros.ros.remote import Remote
+
+    return Remote(arguments.timeout)
+
+
+def control(name: str, arguments: argparse.Namespace) -> int:
+    with _connect(arguments) as remote:
+        is_granted, answer = remote.control(name)
+    if not is_granted:
+        raise CbtampError(answer)
+    print(answer)
+    return 0
+
+
+def add_tasks(arguments: argparse.Namespace) -> int:
+    is_piped = arguments.file == "-"
+    text = sys.stdin.read(MAX_YAML_BYTES + 1) if is_piped else read_text(user_path(arguments.file), MAX_YAML_BYTES)
+    with _connect(arguments) as remote:
+        answer = remote.add_tasks(text)
+    if answer.kind != "accepted":
+        raise InputError(answer.text)
+    print(answer.text)
+    return 0
+
+
+def show_status(arguments: argparse.Namespace) -> int:
+    with _connect(arguments) as remote:
+        print(*status_lines(*remote.status()), sep="\n")
+    return 0
+
+
+def status_lines(mission: Mission, bulletin: Bulletin | None) -> list[str]:
+    age = "" if mission.epoch is None else f" at {mission.time - mission.epoch:.0f} s"
+    counts = ", ".join(f"{count} {state.replace('_', ' ')}" for state, count in Counter(mission.tasks.values()).items())
+    lines = [f"{mission.phase}{age}; schedule {mission.schedule}, {mission.replans} replans; tasks: {counts or 'none'}"]
+    if bulletin is None:
+        lines.append("the monitor is not heard, so robots are cleared no further")
+    for name, robot in bulletin.robots.items() if bulletin else ():
+        place = f"({robot.pose.x:.2f}, {robot.pose.y:.2f})" if robot.pose else "no pose"
+        notes = [f"{robot.delay:.0f} s late"] * (robot.delay >= 1)
+        notes += [f"waits for {robot.waiting_for}"] * bool(robot.waiting_for)
+        notes += [f"holds {task}" for task, holder in mission.payloads.items() if holder == name]
+        notes += [f"{robot.alarm.kind}: {robot.alarm.text}"] if robot.alarm else []
+        lines.append(f"  {name:<14} {robot.state:<8} {place:<18} {'; '.join(notes)}".rstrip())
+    lines += [f"  {task} is set aside: {reason}" for task, reason in mission.reasons.items()]
+    return lines

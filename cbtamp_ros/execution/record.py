@@ -1,0 +1,55 @@
+"""The run record: where the robots were, and which jobs they finished when."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TypeAlias
+
+import numpy as np
+
+from cbtamp_ros.execution.ledger import Ledger
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.plan import Action, RobotPlan, Run, measure
+from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.validation.separation import smallest_gap
+
+Row: TypeAlias = tuple[float, float, float, float]
+
+_JITTER = 1e-3
+
+
+class Trace:
+    """Timed poses per robot. A robot that stands takes two rows, however long it stands."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, list[Row]] = {}
+
+    def add(self, robot: str, time: float, pose: Pose) -> None:
+        rows = self.rows.setdefault(robot, [])
+        if len(rows) > 1 and rows[-1][1:] == pose and rows[-2][1:] == pose:
+            rows.pop()
+        rows.append((time, *pose))
+
+
+def run_record(scenario: Scenario, ledger: Ledger, rows: Mapping[str, Sequence[Row]]) -> Run:
+    """`scenario` includes the tasks added on the way. A robot that was never seen is shown at its start."""
+    epoch = ledger.epoch or 0.0
+    robots = {}
+    for name, robot in scenario.robots.items():
+        actions = tuple(
+            Action(entry.job.kinds[name], entry.start - epoch, entry.end - epoch, entry.job.task)
+            for entry in ledger.finished
+            if name in entry.job.kinds
+        )
+        whole = RobotPlan(np.array(rows.get(name) or [(epoch, *robot.start)], dtype=float))
+        later = whole.path[whole.path[:, 0] > epoch] - (epoch, 0, 0, 0)
+        robots[name] = RobotPlan(np.vstack([(0.0, *whole.pose_at(epoch)), later]).round(6), actions)
+    figures = measure(scenario, ledger.schedule.plan.solver if ledger.schedule else "none", robots, _JITTER)
+    stats = {"replans": [asdict(replan) for replan in ledger.replans], "stranded": dict(ledger.stranded)}
+    return Run(
+        **{**vars(figures), "stats": stats},
+        outcome=ledger.outcome or "incomplete",
+        unfinished=ledger.unfinished(scenario),
+        planned_makespan=ledger.planned_makespan,
+        replans=len(ledger.replans),
+        min_gap=smallest_gap(scenario, robots),
+    )

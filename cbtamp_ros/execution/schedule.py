@@ -1,0 +1,122 @@
+"""A plan made ready to run: who meets whom for which job, and how each robot gets from the last plan on to it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.model.geometry import Point
+from cbtamp_ros.model.plan import Action, ActionKind, Plan
+from cbtamp_ros.model.scenario import Scenario
+
+_MEETING: Mapping[ActionKind, ActionKind] = {"take": "give"}  # both sides of a handover are one job
+
+
+@dataclass(frozen=True)
+class Job:
+    """One spell of standing work: by one robot, a crew, or both sides of a handover.
+
+    It starts no sooner than `start` seconds into its schedule, and only when the jobs `after` are finished.
+    A job that was running when the schedule was made has a negative `start`.
+    """
+
+    id: str
+    task: str
+    skill: str
+    kinds: Mapping[str, ActionKind]
+    start: float
+    seconds: float
+    station: str | None = None
+    yaw: float | None = None
+    after: tuple[str, ...] = ()
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.kinds) > 1
+
+    @property
+    def ends_task(self) -> bool:
+        return any(kind in ("work", "unload") for kind in self.kinds.values())
+
+    @property
+    def holder(self) -> str | None:
+        """Who has the payload afterwards."""
+        return next((robot for robot, kind in self.kinds.items() if kind in ("load", "take")), None)
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """How a robot joins a schedule.
+
+    Waypoints are numbered on through the whole mission, so progress and clearance keep their meaning across replans.
+    `lead_in` is what the robot was already cleared to drive: the waypoints from number `first` up to, but without,
+    the start of the new plan, which it should reach at `ready_at`. A `lost` robot has nothing beyond that.
+    """
+
+    body: Body
+    first: int = 0
+    lead_in: tuple[Point, ...] = ()
+    ready_at: float = 0.0
+    end_yaw: float | None = None
+    lost: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """`id` counts up within a `mission`. `start` is the time on the fleet's clock at which the plan's times begin."""
+
+    mission: str
+    id: int
+    start: float
+    plan: Plan
+    itineraries: Mapping[str, Itinerary]
+    jobs: tuple[Job, ...] = field(default=())
+
+    def replaces(self, other: "Schedule | None") -> bool:
+        return other is None or self.mission != other.mission or self.id > other.id
+
+
+def jobs_of(scenario: Scenario, plan: Plan, schedule_id: int, running: Iterable[Job] = ()) -> tuple[Job, ...]:
+    """The `running` jobs, then those of the plan in order of time, each with the jobs that it must wait for.
+
+    `scenario` is the whole mission, so that an order among tasks holds even if the plan has only one of them.
+    """
+    jobs = list(running)
+    latest_of_task = {job.task: job.id for job in jobs}
+    latest_at_station = {job.station: job.id for job in jobs}
+    for members in _meetings(plan):
+        action = next(iter(members.values()))
+        task = scenario.tasks[str(action.task)]
+        station = {"work": task.station, "load": task.station, "unload": task.destination}.get(action.kind)
+        before = [latest_of_task.get(name) for name in (task.name, *task.after)]
+        before.append(latest_at_station.get(station) if station else None)
+        job = Job(
+            id=f"{schedule_id}.{len(jobs)}",
+            task=task.name,
+            skill=task.skill,
+            kinds={robot: member.kind for robot, member in members.items()},
+            start=max(member.start for member in members.values()),
+            seconds=max(scenario.robots[robot].skills[task.skill] for robot in members)
+            if station
+            else scenario.handover.seconds,
+            station=station,
+            yaw=scenario.stations[station].yaw if station else None,
+            after=tuple(dict.fromkeys(job_id for job_id in before if job_id)),
+        )
+        jobs.append(job)
+        latest_of_task[task.name] = latest_at_station[station] = job.id
+    return tuple(jobs)
+
+
+def _meetings(plan: Plan) -> list[dict[str, Action]]:
+    """The plan's task actions, grouped into those done together, in an order that the plan could run in."""
+    groups: dict[tuple[str | None, ActionKind, int], dict[str, Action]] = {}
+    counts: dict[tuple[str | None, ActionKind], int] = {}
+    actions = [(robot, action) for robot, timeline in plan.robots.items() for action in timeline.task_actions]
+    for robot, action in sorted(actions, key=lambda pair: pair[1].start):
+        count = counts[action.task, action.kind] = counts.get((action.task, action.kind), 0) + 1
+        key = action.task, _MEETING.get(action.kind, action.kind), count if action.kind in ("give", "take") else 0
+        groups.setdefault(key, {})[robot] = action
+    # A job's middle, unlike its start, keeps its place beside neighbours that overlap it by a rounding error.
+    return sorted(
+        groups.values(), key=lambda group: max(a.start for a in group.values()) + min(a.end for a in group.values())
+    )

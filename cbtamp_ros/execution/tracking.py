@@ -1,0 +1,74 @@
+"""How closely a robot follows a path. The executor, the simulator and Nav2's parameters all take it from here."""
+
+import math
+from dataclasses import dataclass
+
+from cbtamp_ros.model.scenario import Robot
+
+YAW_TOLERANCE = 0.2
+_CORNER_CUT = 0.19  # pure pursuit cuts a corner by about this times the lookahead times the angle
+_WIDEST_ROUNDED_CORNER = 1.3
+
+
+@dataclass(frozen=True)
+class Body:
+    """What execution needs to know of a robot, and the controller settings that keep it within its margin."""
+
+    radius: float
+    margin: float
+    speed: float
+    turn_rate: float | None = None
+    rated_acceleration: float | None = None
+
+    @classmethod
+    def of(cls, robot: Robot) -> "Body":
+        return cls(robot.radius, robot.margin, robot.speed, robot.turn_rate, robot.acceleration)
+
+    @property
+    def size(self) -> float:
+        return self.radius + self.margin
+
+    @property
+    def acceleration(self) -> float:
+        return self.rated_acceleration or max(1.0, 2 * self.speed)
+
+    @property
+    def angular_acceleration(self) -> float:
+        return 2 * max(1.0, self.turn_rate or 0.0)
+
+    @property
+    def lookahead(self) -> float:
+        """Short enough for the margin, but half a second of driving, or the robot weaves."""
+        return max(0.25 if self.margin >= 0.15 else 0.15, 0.5 * self.speed)
+
+    @property
+    def approach(self) -> float:
+        """The distance over which it slows down for the end of a goal."""
+        return max(self.lookahead - 0.05, 0.7 * self.speed**2 / self.acceleration)
+
+    @property
+    def goal_tolerance(self) -> float:
+        """How far short of a goal the controller may stop."""
+        return min(max(self.margin / 3, 0.002), 0.05)
+
+    @property
+    def arrival_tolerance(self) -> float:
+        """How far from a goal the robot may stand and still have arrived."""
+        return max(0.7 * self.margin, 2 * self.goal_tolerance)
+
+    @property
+    def leeway(self) -> float:
+        """How far from its path it is off it."""
+        return max(self.margin, 0.02)
+
+    @property
+    def sharp_corner(self) -> float:
+        """The angle beyond which rounding a corner would use up too much of the margin."""
+        return min(0.4 * self.margin / (_CORNER_CUT * self.lookahead), _WIDEST_ROUNDED_CORNER) + 1e-3
+
+    @property
+    def braking_time(self) -> float:
+        return self.speed / self.acceleration
+
+    def turning_time(self, angle: float = math.pi) -> float:
+        return abs(angle) / self.turn_rate if self.turn_rate else 0.0

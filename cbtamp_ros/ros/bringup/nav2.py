@@ -1,0 +1,118 @@
+"""A Nav2 stack for one robot: only the servers that its driver needs, with config/nav2.yaml fitted to the robot."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
+from cbtamp_ros.model.resources import shared_file
+from cbtamp_ros.model.scenario import Robot
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.bringup.process import Process
+
+_PACKAGES = {
+    "map_server": "nav2_map_server",
+    "amcl": "nav2_amcl",
+    "controller_server": "nav2_controller",
+    "planner_server": "nav2_planner",
+    "behavior_server": "nav2_behaviors",
+    "bt_navigator": "nav2_bt_navigator",
+}
+_FOR_THE_COMMANDER = ("planner_server", "global_costmap/global_costmap", "behavior_server", "bt_navigator")
+_SMALLEST_TOLERANCE = 0.02  # what real wheels and localisation can hold
+
+
+@dataclass(frozen=True)
+class Nav2Options:
+    """`frame_prefix` is put before every frame but the map's, with {robot} filled in."""
+
+    map_file: Path
+    distro: str = "jazzy"
+    is_simulated: bool = True
+    driver: str = "follow_path"
+    stamped_cmd_vel: bool = False
+    frame_prefix: str = ""
+    speedup: float = 1.0
+
+
+def plugin_packages(driver: str) -> list[str]:
+    return ["nav2_regulated_pure_pursuit_controller", *["nav2_navfn_planner"] * (driver == "commander")]
+
+
+def _servers(driver: str) -> list[str]:
+    return [name for name in _PACKAGES if driver == "commander" or name not in _FOR_THE_COMMANDER]
+
+
+def nav2_parameters(robot: Robot, options: Nav2Options) -> dict[str, Any]:
+    """A parameter file's content, keyed by each node's full name."""
+    nodes = yaml.safe_load(shared_file("config/nav2.yaml").read_text())
+    if options.driver != "commander":
+        nodes = {name: values for name, values in nodes.items() if name not in _FOR_THE_COMMANDER}
+    for path, value in _fitted(robot, options).items():
+        node, *parents, key = path.split(".")
+        if node in nodes:
+            section = nodes[node]
+            for parent in parents:
+                section = section.setdefault(parent, {})
+            section[key] = value
+    common = {"use_sim_time": options.is_simulated, "enable_stamped_cmd_vel": options.stamped_cmd_vel}
+    return {names.of_robot(robot.name, name): {"ros__parameters": common | values} for name, values in nodes.items()}
+
+
+def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
+    body, prefix = Body.of(robot), names.filled_in(options.frame_prefix, robot.name)
+    odom, base, pursuit = f"{prefix}odom", f"{prefix}base_link", "controller_server.FollowPath"
+    values: dict[str, Any] = {
+        "map_server.yaml_filename": str(options.map_file),
+        "amcl.odom_frame_id": odom,
+        "amcl.base_frame_id": base,
+        # The controller's loop keeps wall time, whatever the clock says.
+        "controller_server.controller_frequency": 20.0 * options.speedup,
+        "controller_server.general_goal_checker.xy_goal_tolerance": max(body.goal_tolerance, _SMALLEST_TOLERANCE),
+        "controller_server.general_goal_checker.yaw_goal_tolerance": YAW_TOLERANCE,
+        f"{pursuit}.desired_linear_vel": float(body.speed),
+        f"{pursuit}.lookahead_dist": body.lookahead,
+        f"{pursuit}.approach_velocity_scaling_dist": round(body.approach, 3),
+        f"{pursuit}.rotate_to_heading_angular_vel": float(body.turn_rate or 1.0),
+        f"{pursuit}.max_angular_accel": body.angular_acceleration * options.speedup,
+        "local_costmap/local_costmap.global_frame": odom,
+        "behavior_server.local_frame": odom,
+        "behavior_server.robot_base_frame": base,
+        "bt_navigator.robot_base_frame": base,
+        "lifecycle_manager.node_names": _servers(options.driver),
+    }
+    for costmap in ("local_costmap/local_costmap", "global_costmap/global_costmap"):
+        values[f"{costmap}.robot_base_frame"] = base
+        values[f"{costmap}.robot_radius"] = float(body.radius)
+        values[f"{costmap}.inflation_layer.inflation_radius"] = round(body.size + 0.1, 3)
+        values[f"{costmap}.obstacle_layer.scan.topic"] = names.of_robot(robot.name, "scan")  # they live a level down
+    values["global_costmap/global_costmap.static_layer.map_topic"] = names.of_robot(robot.name, "map")
+    if options.is_simulated:  # a real robot's pose is for its operator to give
+        values["amcl.set_initial_pose"] = True
+        values["amcl.initial_pose"] = {
+            "z": 0.0,
+            **{axis: float(value) for axis, value in robot.start._asdict().items()},
+        }
+    if options.distro == "humble":
+        values["planner_server.GridBased.plugin"] = "nav2_navfn_planner/NavfnPlanner"
+        values["behavior_server.global_frame"] = odom
+        for behaviour, plugin in (("spin", "Spin"), ("backup", "BackUp"), ("wait", "Wait")):
+            values[f"behavior_server.{behaviour}.plugin"] = f"nav2_behaviors/{plugin}"
+    return values
+
+
+def own_tf() -> tuple[tuple[str, str], ...]:
+    """The remappings that give a namespace its own TF topics."""
+    return ("/tf", "tf"), ("/tf_static", "tf_static")
+
+
+def nav2_processes(robot: Robot, options: Nav2Options, files: tuple[Path, ...]) -> list[Process]:
+    programs = {name: _PACKAGES[name] for name in _servers(options.driver)}
+    programs["lifecycle_manager"] = "nav2_lifecycle_manager"
+    remappings = () if options.frame_prefix else own_tf()
+    return [
+        Process(package, name, name, robot.namespace, parameter_files=files, remappings=remappings)
+        for name, package in programs.items()
+    ]

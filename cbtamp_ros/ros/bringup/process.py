@@ -1,0 +1,55 @@
+"""A process to start, described without `launch`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cbtamp_ros.model.files import write_atomically
+from cbtamp_ros.ros.options import ALREADY_RUNNING, CRASHED
+
+PACKAGE = "cbtamp_ros"
+MOST_RESTARTS, RESTART_DELAY = 5, 1.0
+
+
+@dataclass(frozen=True)
+class OutputOf:
+    """An argument that is whatever a command prints."""
+
+    command: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Process:
+    """A ROS node, or without a `package` a plain program. `parameters` override the `parameter_files`."""
+
+    package: str | None
+    executable: str
+    name: str
+    namespace: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameter_files: tuple[Path, ...] = ()
+    remappings: tuple[tuple[str, str], ...] = ()
+    arguments: tuple[str | OutputOf, ...] = ()
+
+    @property
+    def label(self) -> str:
+        return f"{self.namespace}/{self.name}".lstrip("/")
+
+    @property
+    def is_ours(self) -> bool:
+        return self.package == PACKAGE
+
+    def write_parameters(self, folder: Path) -> list[Path]:
+        """All its parameter files, in order. JSON is YAML, and keeps a text such as "1e3" or "on" a text."""
+        if not self.parameters:
+            return list(self.parameter_files)
+        path = folder / f"{self.label.replace('/', '-')}.parameters.yaml"
+        write_atomically(path, json.dumps({"/**": {"ros__parameters": self.parameters}}, ensure_ascii=False, indent=1))
+        return [*self.parameter_files, path]
+
+    def should_restart(self, exit_code: int) -> bool:
+        """After a kill or a crash, but not after bad input. The simulator would forget where its robots are."""
+        is_accident = exit_code < 0 or exit_code in (CRASHED, ALREADY_RUNNING)
+        return self.is_ours and self.executable != "loopback_sim" and is_accident

@@ -1,0 +1,101 @@
+"""Starts our nodes without `ros2 launch`, starts again any that is killed, and leaves none behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from cbtamp_ros.ros.bringup.description import Description
+from cbtamp_ros.ros.bringup.process import MOST_RESTARTS, RESTART_DELAY, Process
+from cbtamp_ros.ros.options import ALREADY_RUNNING, PARENT_VARIABLE
+
+_MODULES = {
+    "planner": "planner_node",
+    "monitor": "monitor_node",
+    "executor": "executor_node",
+    "loopback_sim": "sim_node",
+}
+_POLL_PERIOD = 0.05
+_ENDING_TIMEOUT = 8.0
+
+
+def command_line(process: Process, description: Description) -> list[str]:
+    words = [sys.executable, "-m", f"cbtamp_ros.ros.{_MODULES[process.executable]}", "--ros-args"]
+    words += ["-r", f"__ns:=/{process.namespace}"]
+    for file in process.write_parameters(description.folder):
+        words += ["--params-file", str(file)]
+    return words
+
+
+@dataclass
+class _Child:
+    process: Process
+    handle: "subprocess.Popen[bytes]"
+    restarts: int = 0
+    restart_at: float | None = None
+
+
+class Supervisor:
+    """A context manager. Children get sessions of their own, so that Ctrl-C reaches them through us, and in order."""
+
+    def __init__(self, description: Description, environment: Mapping[str, str] = os.environ) -> None:
+        self._description = description
+        self._environment = {
+            "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
+            "ROS_LOG_DIR": str(description.folder / "log"),
+            "OPENBLAS_NUM_THREADS": "1",  # a dozen processes would each start a thread per core
+            **environment,
+            **description.environment,
+            PARENT_VARIABLE: str(os.getpid()),
+        }
+        self._children: list[_Child] = []
+
+    def _spawn(self, process: Process) -> "subprocess.Popen[bytes]":
+        command = command_line(process, self._description)
+        return subprocess.Popen(command, env=self._environment, stdin=subprocess.DEVNULL, start_new_session=True)
+
+    def __enter__(self) -> "Supervisor":
+        try:
+            for process in self._description.processes:
+                self._children.append(_Child(process, self._spawn(process)))
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def wait(self) -> tuple[Process, int]:
+        """Until a node ends for good; returns it and its exit code. The planner does so with the mission."""
+        while True:
+            for child in self._children:
+                if (code := child.handle.poll()) is None:
+                    continue
+                if not child.process.should_restart(code) or child.restarts >= MOST_RESTARTS:
+                    return child.process, code
+                if child.restart_at is None:
+                    child.restart_at = time.monotonic() + RESTART_DELAY
+                    print(f"{child.process.label} ended with code {code}, and is started again", file=sys.stderr)
+                elif time.monotonic() >= child.restart_at:
+                    child.handle, child.restart_at = self._spawn(child.process), None
+                    child.restarts += code != ALREADY_RUNNING
+            time.sleep(_POLL_PERIOD)
+
+    def __exit__(self, *_: object) -> None:
+        """Executors go first: they need the simulator, to hear that their goals are cancelled."""
+        _end(child.handle for child in self._children if child.process.executable == "executor")
+        _end(child.handle for child in self._children)
+
+
+def _end(handles: Iterable["subprocess.Popen[bytes]"]) -> None:
+    running = [handle for handle in handles if handle.poll() is None]
+    for handle in running:
+        handle.send_signal(signal.SIGTERM)
+    deadline = time.monotonic() + _ENDING_TIMEOUT
+    for handle in running:
+        try:
+            handle.wait(max(deadline - time.monotonic(), 0.0))
+        except subprocess.TimeoutExpired:
+            handle.kill()
+            handle.wait()

@@ -1,0 +1,171 @@
+"""The executor's link to Nav2: what both drivers share, and the default one, which sends `FollowPath` goals."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from action_msgs.msg import GoalStatus
+from action_msgs.srv import CancelGoal
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
+from nav2_msgs.action import FollowPath
+from nav_msgs.msg import OccupancyGrid
+from rclpy.action import ActionClient
+
+from cbtamp_ros.execution import ports
+from cbtamp_ros.execution.ports import GoalResult
+from cbtamp_ros.model.geometry import Point, Pose
+from cbtamp_ros.model.occupancy import OCCUPIED
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.conversions import compose, path_to_ros
+from cbtamp_ros.ros.node import NEWEST, FleetNode
+from cbtamp_ros.ros.poses import TransformTree
+
+_POLL_PERIOD = 0.5
+_ANSWERED_CANCELS_TO_WRITE_OFF = 10
+_COSTMAP_LASTS = 10.0
+_MOST_OBSTACLE_CELLS = 400
+
+
+class Nav2Link:
+    """Knows whether an action's server is up, cancels its goals, and holds the result of the newest."""
+
+    def __init__(self, node: FleetNode, robot: str, tree: TransformTree, action: str, server_node: str) -> None:
+        self.node, self.action = node, names.of_robot(robot, action)
+        self._tree = tree
+        self._serial = self._answered_cancels = 0
+        self._result: GoalResult | None = GoalResult("canceled")
+        self._is_stopped = True
+        self._is_active: bool | None = None
+        self._missing: str | None = f"Nav2's {self.action} is not there"
+        self._costmap: tuple[float, OccupancyGrid] | None = None
+        self._requests: dict[Any, Any] = {}
+        self._canceller = node.create_client(CancelGoal, f"{self.action}/_action/cancel_goal")
+        self._state = node.create_client(GetState, names.of_robot(robot, f"{server_node}/get_state"))
+        node.create_subscription(OccupancyGrid, names.of_robot(robot, names.LOCAL_COSTMAP), self._see, NEWEST)
+        node.every_wall(_POLL_PERIOD, self._poll)
+
+    def is_reachable(self) -> bool:
+        return bool(self._canceller.service_is_ready())
+
+    def _poll(self) -> None:
+        if not self.is_reachable():
+            self._missing, self._is_active = f"Nav2's {self.action} is not there", None
+            self.end(self._serial, GoalResult("aborted", ports.UNKNOWN))
+            return
+        # An inactive server is visible, but rejects goals. Not every server is a lifecycle node.
+        is_managed = self._state.service_is_ready()
+        if is_managed and not self._is_active:
+            self._ask(self._state, GetState.Request(), self._note_state)
+        self._missing = f"Nav2's {self.action} is not active" if is_managed and not self._is_active else None
+
+    def _note_state(self, response: Any) -> None:
+        self._is_active = response.current_state.id == State.PRIMARY_STATE_ACTIVE
+
+    def _ask(self, client: Any, request: Any, on_answer: Callable[[Any], None]) -> None:
+        """A dead server never answers, so only the newest request to each is kept."""
+        if older := self._requests.get(client):
+            client.remove_pending_request(older)
+        self._requests[client] = future = client.call_async(request)
+        future.add_done_callback(lambda done: on_answer(done.result()))
+
+    def missing(self) -> str | None:
+        return self._missing
+
+    def begin(self) -> int:
+        """Returns the number of a new goal."""
+        self._serial += 1
+        self._result, self._is_stopped, self._answered_cancels = None, False, 0
+        return self._serial
+
+    def was_accepted(self) -> None:
+        if self._is_stopped:  # the cancel overtook the goal
+            self.stop()
+
+    def end(self, serial: int, result: GoalResult) -> None:
+        """A goal that was replaced ends as aborted, which is no failure."""
+        if serial == self._serial and self._result is None:
+            self._result = result
+            self._is_active = None if result.ending == "rejected" else self._is_active
+
+    def result(self) -> GoalResult | None:
+        return self._result
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        if self.is_reachable():
+            self._ask(self._canceller, CancelGoal.Request(), partial(self._note_cancel, self._serial))
+
+    def _note_cancel(self, serial: int, _: Any) -> None:
+        self._answered_cancels += serial == self._serial
+        if self._answered_cancels >= _ANSWERED_CANCELS_TO_WRITE_OFF:  # a restarted server, which never knew the goal
+            self.end(serial, GoalResult("canceled"))
+
+    def _see(self, grid: OccupancyGrid) -> None:
+        self._costmap = self.node.now(), grid
+
+    def obstacles(self) -> Sequence[Point]:
+        now = self.node.now()
+        if self._costmap is None or now - self._costmap[0] > _COSTMAP_LASTS:
+            return []
+        info, grid = self._costmap[1].info, self._costmap[1]
+        frame = self._tree.lookup(grid.header.frame_id.lstrip("/"), now)
+        if frame is None or not info.width:
+            return []
+        rows, columns = np.divmod(np.flatnonzero(np.asarray(grid.data) == OCCUPIED), info.width)
+        nearest = np.argsort(np.hypot(rows - info.height / 2, columns - info.width / 2))[:_MOST_OBSTACLE_CELLS]
+        corner = info.origin.position.x, info.origin.position.y
+        cells = (np.column_stack([columns, rows])[nearest] + 0.5) * info.resolution + corner
+        return [(round(x, 3), round(y, 3)) for x, y, _ in (compose(frame[0], Pose(*cell)) for cell in cells.tolist())]
+
+    def close(self) -> None:
+        """Release what the driver holds beyond its node."""
+
+
+def result_from_ros(status: int, code: int) -> GoalResult:
+    if status == GoalStatus.STATUS_SUCCEEDED:
+        return GoalResult("succeeded")
+    return GoalResult("canceled") if status == GoalStatus.STATUS_CANCELED else GoalResult("aborted", code)
+
+
+def fill_known_fields(message: Any, **values: Any) -> Any:
+    """Distributions differ in their fields: Humble's FollowPath has no progress checker and no error code."""
+    for name in values.keys() & message.get_fields_and_field_types().keys():
+        setattr(message, name, values[name])
+    return message
+
+
+class FollowPathDriver(Nav2Link):
+    def __init__(self, node: FleetNode, robot: str, tree: TransformTree) -> None:
+        super().__init__(node, robot, tree, names.FOLLOW_PATH, "controller_server")
+        self._client = ActionClient(node, FollowPath, self.action)
+
+    def is_reachable(self) -> bool:
+        return bool(self._client.server_is_ready())
+
+    def follow(self, points: Sequence[Point], yaw: float) -> None:
+        serial, wiring = self.begin(), self.node.wiring
+        if not self.is_reachable():
+            self.end(serial, GoalResult("rejected"))
+            return
+        goal = fill_known_fields(
+            FollowPath.Goal(),
+            path=path_to_ros(points, yaw, wiring.map_frame),
+            controller_id=wiring.controller_id,
+            goal_checker_id=wiring.goal_checker_id,
+            progress_checker_id=wiring.progress_checker_id,
+        )
+        self._client.send_goal_async(goal).add_done_callback(partial(self._on_answer, serial))
+
+    def _on_answer(self, serial: int, answer: Any) -> None:
+        handle = answer.result()
+        if handle.accepted:
+            handle.get_result_async().add_done_callback(partial(self._on_result, serial))
+            self.was_accepted()
+        else:
+            self.end(serial, GoalResult("rejected"))
+
+    def _on_result(self, serial: int, answer: Any) -> None:
+        response = answer.result()
+        self.end(serial, result_from_ros(response.status, getattr(response.result, "error_code", ports.NO_CODE)))

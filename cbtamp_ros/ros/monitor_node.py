@@ -1,0 +1,129 @@
+"""The `monitor` node: reads every robot's TF and status, and publishes the clearances."""
+
+import math
+import sys
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.messages import Bulletin, Clearance, Mission, Status
+from cbtamp_ros.execution.monitor import Monitor
+from cbtamp_ros.execution.record import Trace
+from cbtamp_ros.execution.schedule import Schedule
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.fleet_markers import robot_markers
+from cbtamp_ros.ros.journal import Journal, append_trace, state_folder
+from cbtamp_ros.ros.node import LATCHED, NEWEST, FleetNode, run_node
+from cbtamp_ros.ros.poses import PoseListener
+
+_DIAGNOSTICS_PERIOD = 1.0
+_MARKER_PERIOD, _UNWATCHED_MARKER_PERIODS = 0.2, 10
+_MISSED_STEP_BACK = 5.0
+
+
+class MonitorNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        self._scenario = self.read_scenario()
+        self._folder = state_folder(self.wiring.state_dir)
+        self._journal = Journal(self._folder / "monitor.json", Bulletin)
+        try:
+            memory = self._journal.load()
+        except InputError:  # cut short by a power failure; the robots will say where they are
+            memory = None
+        self._logic = Monitor(self._scenario.robots, self.settings, memory)
+        self._mission: Mission | None = None
+        self._bulletin: Bulletin | None = None
+        self._trace = Trace()
+        self._diagnosed_at = -math.inf
+        self._marker_periods = 0
+        self._publisher = self.create_publisher(String, names.CLEARANCE, LATCHED)
+        self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, 10)
+        self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
+        self.announce([])
+        PoseListener(self, self._scenario.robots, self._see)
+        for robot in self._scenario.robots:
+            self.listen(names.of_robot(robot, names.STATUS), Status, partial(self._hear_status, robot), NEWEST)
+        self.listen(names.MISSION, Mission, self._hear_mission, NEWEST)
+        self.listen(names.SCHEDULE, Schedule, self._logic.hear_schedule, LATCHED)
+        self.every_wall(_MARKER_PERIOD, self._draw)
+        self.every_wall(5.0, self._flush_trace)
+        self.start_ticking()
+
+    def _see(self, now: float, robot: str, pose: Pose) -> None:
+        self._logic.see(now, robot, pose)
+        if self.wiring.record:
+            self._trace.add(robot, now, pose)
+
+    def _hear_status(self, robot: str, status: Status) -> None:
+        self._logic.hear_status(self.now(), robot, status)
+
+    def _hear_mission(self, mission: Mission) -> None:
+        if self.get_clock().now().nanoseconds == 0:
+            return
+        if self._mission is None and mission.time > self.now() + _MISSED_STEP_BACK:
+            self.steady.catch_up(mission.time)
+        self._mission = mission
+        self._logic.hear_mission(mission)
+
+    def tick(self, now: float) -> None:
+        bulletin = self._logic.tick(now)
+        if bulletin is None:
+            return
+        text = encode(bulletin)
+        self._journal.jot(text)
+        self._publisher.publish(String(data=text))
+        self._bulletin = bulletin
+        if self._logic.events or now - self._diagnosed_at >= _DIAGNOSTICS_PERIOD * self.wiring.speedup:
+            report = DiagnosticArray(status=[_diagnostic(*entry) for entry in bulletin.robots.items()])
+            report.header.stamp = self.get_clock().now().to_msg()
+            self._diagnostics.publish(report)
+            self._diagnosed_at = now
+        self.announce(self._logic.events)
+
+    def _draw(self) -> None:
+        is_due = self._markers.get_subscription_count() or self._marker_periods % _UNWATCHED_MARKER_PERIODS == 0
+        if self._bulletin and self._mission:
+            self._marker_periods += 1
+            if is_due:
+                drawn = robot_markers(self._scenario, self._logic, self._bulletin, self._mission, self.wiring.map_frame)
+                self._markers.publish(drawn)
+
+    def _flush_trace(self) -> None:
+        if self._trace.rows:
+            append_trace(self._folder, self._trace)
+
+    def wind_down(self) -> bool:
+        self._flush_trace()
+        return True
+
+
+def _diagnostic(robot: str, clearance: Clearance) -> DiagnosticStatus:
+    alarm = clearance.alarm
+    trouble = DiagnosticStatus.WARN if clearance.halt is None else DiagnosticStatus.ERROR
+    values = {
+        "state": clearance.state,
+        "alarm": alarm.kind if alarm else "",
+        "delay": f"{clearance.delay:.1f}",
+        "waiting_for": clearance.waiting_for or "",
+    }
+    return DiagnosticStatus(
+        level=trouble if alarm else DiagnosticStatus.OK,
+        name=f"cbtamp: {robot}",
+        hardware_id=robot,
+        message=f"{alarm.kind}: {alarm.text}" if alarm else clearance.state,
+        values=[KeyValue(key=key, value=value) for key, value in values.items()],
+    )
+
+
+def main() -> int:
+    return run_node(MonitorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,85 @@
+"""The ROS parameters that join the nodes to their surroundings, and reading a parameter file without ROS."""
+
+import os
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from cbtamp_ros.execution.settings import Settings, check_ranges, setting
+from cbtamp_ros.model.fields import Field
+from cbtamp_ros.model.files import read_text, user_path
+from cbtamp_ros.model.limits import MAX_YAML_BYTES
+
+Group = TypeVar("Group")
+
+# A node that ends with one of these codes, or by a signal, should be started again.
+CRASHED, ALREADY_RUNNING = 70, 75
+PARENT_VARIABLE = "CBTAMP_PARENT"
+
+
+@dataclass(frozen=True)
+class Wiring:
+    scenario: str = setting("", "The scenario file. Executors need none")
+    mission: str = setting("", "Names the mission. If empty, an unfinished one in state_dir goes on")
+    state_dir: str = setting("", "Where nodes store what a restart needs. If empty, a folder in ~/.ros/cbtamp")
+    record: bool = setting(False, "Write the robots' poses to state_dir, for a run record")
+    speedup: float = setting(1.0, "How much faster than life the loopback simulator runs", 0.1, 100.0)
+    tf_topic: str = setting("/{robot}/tf", "A robot's TF topic; its static one has '_static' added")
+    map_frame: str = setting("map", "The frame of the scenario's coordinates")
+    base_frame: str = setting("base_link", "A robot's frame; {robot} stands for its name")
+    driver: str = setting("follow_path", "How executors talk to Nav2", "follow_path", "commander")
+    controller_id: str = setting("", "Nav2's controller; may be empty if it has only one")
+    goal_checker_id: str = setting("", "Nav2's goal checker; may be empty if it has only one")
+    progress_checker_id: str = setting("", "Nav2's progress checker; may be empty if it has only one")
+    point_skill: str = setting("", "The skill of a task added with Publish Point. If empty, the fleet's first")
+
+    def __post_init__(self) -> None:
+        check_ranges(self)
+
+
+@dataclass(frozen=True)
+class SimOptions:
+    faults: str = setting("", "A faults file for the loopback simulator")
+    noise: float = setting(0.0, "RMS error of the simulated localisation, in metres", 0.0, 1.0)
+    robots_only: bool = setting(False, "Simulate wheels, odometry and a laser, and leave the driving to a real Nav2")
+
+    def __post_init__(self) -> None:
+        check_ranges(self)
+
+
+GROUPS: tuple[Any, ...] = (Settings, Wiring, SimOptions)
+
+
+def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The values under `/**` in a ROS parameter file. ROS ignores a misspelt name; this reports it, in any section."""
+    file = Field.parse(read_text(user_path(path), MAX_YAML_BYTES), str(path))
+    known = {entry.name: entry for group in GROUPS for entry in fields(group)}
+    sections = list(file.entries().items())
+    values: dict[str, Any] = {}
+    for name, section in sections:
+        if name in known or name == "ros__parameters":
+            section.problem("parameters go under '/**:' and then 'ros__parameters:'")
+        elif "ros__parameters" not in section.entries():
+            sections += section.entries().items()
+        else:
+            given = section["ros__parameters"]
+            given.allow([*known, "use_sim_time"])
+            read = {key: _value(entry, known[key]) for key, entry in given.entries().items() if key in known}
+            values |= read if name == "/**" else {}
+    file.report.raise_problems()
+    return values
+
+
+def _value(entry: Field, declared: Any) -> Any:
+    default, allowed = declared.default, declared.metadata["allowed"]
+    if isinstance(default, bool):
+        return entry.flag(default)
+    if isinstance(default, int):
+        return entry.integer(default, low=allowed[0], high=allowed[1])
+    if isinstance(default, float):
+        return entry.number(default, low=allowed[0], high=allowed[1])
+    return entry.choice(allowed, default) if allowed else entry.text() if entry else ""
+
+
+def group_of(group: type[Group], values: dict[str, Any]) -> Group:
+    """One group of options from values for all groups."""
+    return group(**{entry.name: values[entry.name] for entry in fields(group) if entry.name in values})  # type: ignore[arg-type]

@@ -1,0 +1,156 @@
+"""The `planner` node: runs the coordinator, with the planning on a thread of its own."""
+
+import hashlib
+import itertools
+import math
+import secrets
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PointStamped
+from nav_msgs.msg import Path
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.coordinator import Coordinator
+from cbtamp_ros.execution.ledger import Ledger
+from cbtamp_ros.execution.messages import Bulletin, Mission, point_request
+from cbtamp_ros.execution.replanning import Planner
+from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.conversions import timed_path_to_ros
+from cbtamp_ros.ros.journal import LEDGER_FILE, Journal, state_folder
+from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
+from cbtamp_ros.ros.site_view import SiteView
+
+_LINGER = 0.7  # for the last messages to arrive
+_MISSED_STEP_BACK = 5.0
+
+
+class PlannerNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("planner")
+        scenario = self.read_scenario()
+        self._journal = Journal(state_folder(self.wiring.state_dir) / LEDGER_FILE, Ledger)
+        self._planning = threading.Lock()
+        planner = Planner(self.settings)
+        self._logic = Coordinator(scenario, self._open_ledger(scenario), planner, self._submit, self.settings)
+        self._view = SiteView(self, self._logic, planner.roadmaps, self._submit)
+        self._stored: Ledger | None = None
+        self._mission: Mission | None = None
+        self._published_at, self._ends_at = -math.inf, math.inf
+        self._has_heard_monitor = False
+        self._mission_publisher = self.create_publisher(String, names.MISSION, LATCHED)
+        self._schedule_publisher = self.create_publisher(String, names.SCHEDULE, LATCHED)
+        self._waypoint_publishers = {
+            robot: self.create_publisher(Path, names.of_robot(robot, names.WAYPOINTS), LATCHED)
+            for robot in scenario.robots
+        }
+        self.announce([])
+        self.listen(names.CLEARANCE, Bulletin, self._hear_bulletin, NEWEST)
+        self.create_subscription(String, names.ADD_TASKS, lambda request: self._logic.add_tasks(request.data), 100)
+        self.create_subscription(PointStamped, names.CLICKED_POINT, self._add_point, 10)
+        for control, service in names.CONTROLS.items():
+            self.create_service(Trigger, service, partial(self._serve, getattr(self._logic, control)))
+        self.every_wall(0.25, self._end_when_due)
+        self.start_ticking()
+
+    def _open_ledger(self, scenario: Scenario) -> Ledger:
+        """The stored ledger if it is this mission's. The id starts with a digest of what the mission is about."""
+        digest = hashlib.sha256(repr([scenario.robots, scenario.stations, scenario.tasks]).encode()).hexdigest()[:8]
+        stored, name = self._journal.load(), self.wiring.mission
+        if stored and (
+            stored.mission == f"{digest}-{name}" if name else stored.mission.startswith(digest) and not stored.outcome
+        ):
+            self.get_logger().info(f"going on with the mission in {self._journal.path}")
+            return stored
+        return Ledger(f"{digest}-{name or secrets.token_hex(4)}", paused=not self.settings.autostart)
+
+    def _submit(self, call: Callable[[], Any]) -> "Future[Any]":
+        """A daemon thread, so that Ctrl-C need not wait for a search."""
+        future: Future[Any] = Future()
+
+        def work() -> None:
+            with self._planning:
+                try:
+                    future.set_result(call())
+                except CbtampError as error:
+                    future.set_exception(error)
+                except Exception as error:  # a fault in a solver must not take the running fleet with it
+                    traceback.print_exc()
+                    future.set_exception(CbtampError(f"the planner failed: {error!r}"))
+
+        threading.Thread(target=work, daemon=True).start()
+        return future
+
+    def _hear_bulletin(self, bulletin: Bulletin) -> None:
+        if self.get_clock().now().nanoseconds == 0:
+            return
+        if not self._has_heard_monitor and bulletin.time > self.now() + _MISSED_STEP_BACK:
+            self.steady.catch_up(bulletin.time)
+        self._has_heard_monitor = True
+        self._logic.hear_bulletin(self.now(), bulletin)
+
+    def _add_point(self, message: PointStamped) -> None:
+        if message.header.frame_id.lstrip("/") not in ("", self.wiring.map_frame):
+            self.get_logger().warning(f"ignored a point that is not in the frame '{self.wiring.map_frame}'")
+            return
+        scenario = self._logic.scenario
+        skills = itertools.chain.from_iterable(robot.skills for robot in scenario.robots.values())
+        skill = self.wiring.point_skill or next(skills, "visit")
+        self._logic.add_tasks(point_request((message.point.x, message.point.y), skill))
+
+    def _serve(self, control: Callable[[], tuple[bool, str]], _: Any, response: Any) -> Any:
+        response.success, response.message = control()
+        self._publish(self._logic.mission())
+        return response
+
+    def tick(self, now: float) -> None:
+        self._publish(self._logic.tick(now))
+
+    def _publish(self, mission: Mission) -> None:
+        ledger, stored = self._logic.ledger, self._stored
+        if ledger is not stored:
+            self._journal.store(ledger)
+            self._stored = ledger
+        if (schedule := ledger.schedule) and (stored is None or schedule is not stored.schedule):
+            self._schedule_publisher.publish(String(data=encode(schedule)))
+            start = schedule.start - self.now() + self.get_clock().now().nanoseconds * 1e-9
+            for robot, publisher in self._waypoint_publishers.items():
+                publisher.publish(timed_path_to_ros(schedule.plan.robots[robot].path, start, self.wiring.map_frame))
+        is_news = self._mission is None or replace(self._mission, time=mission.time) != mission
+        if is_news or mission.time - self._published_at >= HEARTBEAT:
+            self._mission_publisher.publish(String(data=encode(mission)))
+            self._mission, self._published_at = mission, mission.time
+        self.announce(self._logic.events)
+        self._view.refresh(mission)
+
+    def _end_when_due(self) -> None:
+        ledger = self._stored
+        if ledger and ledger.outcome:
+            self._ends_at = min(self._ends_at, time.monotonic() + _LINGER)
+            if time.monotonic() >= self._ends_at:
+                self.exit_code = ledger.error[0] if ledger.error else int(ledger.outcome != "done")
+
+    def wind_down(self) -> bool:
+        """A mission with no name is given up on Ctrl-C; a named one goes on when it is started again."""
+        if not self.wiring.mission and sys.exc_info()[0] is None:
+            self._journal.path.unlink(missing_ok=True)
+        return True
+
+
+def main() -> int:
+    return run_node(PlannerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

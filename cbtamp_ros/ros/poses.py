@@ -1,0 +1,95 @@
+"""Robots' poses from TF.
+
+tf2_ros's listener knows only the global /tf and one tree, and would hand out an old pose as if it were new. So this
+follows each robot's chain of planar transforms itself, and reports a pose only when the robot has sent a new one.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+from builtin_interfaces.msg import Time
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from tf2_msgs.msg import TFMessage
+
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.conversions import compose, transform_from_ros
+from cbtamp_ros.ros.node import FleetNode
+
+STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_QUEUE_PER_ROBOT = 5  # short, for a pose that waited in a queue looks fresher than it is
+_SHARED_QUEUE = 50
+_LOCALISATION_TIMEOUT = 5.0
+_DEEPEST_CHAIN = 20
+
+
+@dataclass(frozen=True)
+class _Link:
+    parent: str
+    pose: Pose
+    stamp: Time
+    received: float  # infinite if static
+
+
+class TransformTree:
+    """Age is judged by arrival and never by stamp, so the robot's clock may differ from ours, or step."""
+
+    def __init__(self, map_frame: str) -> None:
+        self._map_frame = map_frame
+        self._links: dict[str, _Link] = {}
+
+    def update(self, message: TFMessage, received: float) -> set[str]:
+        """Returns the frames with news. A stamp that repeats is a frozen source, and no news."""
+        news = set()
+        for transform in message.transforms:
+            child, pose = transform.child_frame_id.lstrip("/"), transform_from_ros(transform)
+            known = self._links.get(child)
+            is_new = known is None or known.stamp != transform.header.stamp or received == math.inf
+            if is_new and all(map(math.isfinite, pose)):
+                self._links[child] = _Link(
+                    transform.header.frame_id.lstrip("/"), pose, transform.header.stamp, received
+                )
+                news.add(child)
+        return news
+
+    def lookup(self, frame: str, now: float) -> tuple[Pose, str | None] | None:
+        """A frame's pose on the map, and the moving frame nearest to it: for a robot, that of its odometry."""
+        pose, moving = Pose(0.0, 0.0), None
+        for _ in range(_DEEPEST_CHAIN):
+            if frame == self._map_frame:
+                return pose, moving
+            link = self._links.get(frame)
+            if link is None or now - link.received > _LOCALISATION_TIMEOUT:
+                return None
+            if moving is None and link.received < math.inf:
+                moving = frame
+            pose, frame = compose(link.pose, pose), link.parent
+        return None
+
+
+class PoseListener:
+    """Calls `on_pose(now, robot, pose)` for every new pose. Robots that share a topic share a tree."""
+
+    def __init__(self, node: FleetNode, robots: Iterable[str], on_pose: Callable[[float, str, Pose], None]) -> None:
+        self._node, self._on_pose = node, on_pose
+        self.trees: dict[str, TransformTree] = {}
+        frames: dict[str, dict[str, str]] = {}
+        for robot in robots:
+            topic = names.filled_in(node.wiring.tf_topic, robot)
+            frames.setdefault(topic, {})[robot] = names.filled_in(node.wiring.base_frame, robot)
+        depth = _QUEUE_PER_ROBOT if "{robot}" in node.wiring.tf_topic else _SHARED_QUEUE
+        live = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        for topic, bases in frames.items():
+            tree = TransformTree(node.wiring.map_frame)
+            self.trees |= dict.fromkeys(bases, tree)
+            node.create_subscription(TFMessage, topic, partial(self._receive, tree, bases), live)
+            node.create_subscription(TFMessage, f"{topic}_static", partial(tree.update, received=math.inf), STATIC_TF)
+
+    def _receive(self, tree: TransformTree, bases: dict[str, str], message: TFMessage) -> None:
+        now = self._node.now()
+        news = tree.update(message, now)
+        for robot, base in bases.items():
+            if (found := tree.lookup(base, now)) and found[1] in news:
+                self._on_pose(now, robot, found[0])

@@ -1,0 +1,64 @@
+"""Keeps the latched RViz topics of the planner node up to date."""
+
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from nav_msgs.msg import OccupancyGrid
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from cbtamp_ros.execution.coordinator import Coordinator, Submit
+from cbtamp_ros.execution.messages import Mission
+from cbtamp_ros.model.geometry import Floats, Pose
+from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.roadmap.cache import RoadmapCache
+from cbtamp_ros.ros import names, site_markers
+from cbtamp_ros.ros.bringup.site_map import site_map
+from cbtamp_ros.ros.conversions import map_to_ros, transform_to_ros
+from cbtamp_ros.ros.node import LATCHED, FleetNode
+
+_MOST_EDGES_DRAWN = 30_000
+
+
+class SiteView:
+    def __init__(self, node: FleetNode, coordinator: Coordinator, roadmaps: RoadmapCache, submit: Submit) -> None:
+        self._coordinator, self._roadmaps, self._submit = coordinator, roadmaps, submit
+        self._frame = node.wiring.map_frame
+        topics = {name: topic for name, topic in names.MARKERS.items() if name != "robots"}
+        self._publishers = {name: node.create_publisher(MarkerArray, topic, LATCHED) for name, topic in topics.items()}
+        self._map = node.create_publisher(OccupancyGrid, names.MAP, LATCHED)
+        self._shown: dict[str, Any] = {}
+        self._edges: Future[list[Floats]] | None = None
+        # Robots keep their frames to themselves, and RViz complains of a fixed frame that TF does not know.
+        anchor = TFMessage(transforms=[transform_to_ros(Pose(0.0, 0.0), self._frame, "cbtamp", 0.0)])
+        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(anchor)
+        self.refresh(coordinator.mission())
+
+    def _has_changed(self, name: str, basis: Any) -> bool:
+        is_new = name not in self._shown or self._shown[name] != basis
+        self._shown[name] = basis
+        return is_new
+
+    def refresh(self, mission: Mission) -> None:
+        scenario, ledger, solution = self._coordinator.scenario, self._coordinator.ledger, self._coordinator.solution
+        if self._has_changed("tasks", (mission.tasks, mission.payloads)):
+            self._publishers["stations"].publish(site_markers.station_markers(scenario, mission, self._frame))
+            if self._has_changed("map", scenario.solids):
+                self._map.publish(map_to_ros(site_map(scenario), self._frame))
+        if self._has_changed("schedule", ledger.schedule):
+            stats = solution.plan.stats if solution else {}
+            self._publishers["paths"].publish(site_markers.path_markers(scenario, ledger.schedule, self._frame))
+            self._publishers["conflicts"].publish(site_markers.conflict_markers(stats, ledger, self._frame))
+            if ledger.schedule and self._edges is None:  # the roadmaps belong to the planning thread
+                self._edges = self._submit(partial(self._roadmap_edges, scenario))
+        # Thousands of points take long to turn into a message, so that waits for somebody to look.
+        is_watched = self._publishers["roadmap"].get_subscription_count() > 0
+        if is_watched and self._edges and self._edges.done() and self._has_changed("roadmap", True):
+            edges = [] if self._edges.exception() else self._edges.result()
+            self._publishers["roadmap"].publish(site_markers.roadmap_markers(edges, self._frame))
+
+    def _roadmap_edges(self, scenario: Scenario) -> list[Floats]:
+        roadmaps = dict.fromkeys(self._roadmaps.get(scenario, robot) for robot in scenario.robots.values())
+        thinning = 1 + sum(len(roadmap.edges) for roadmap in roadmaps) // _MOST_EDGES_DRAWN
+        return [roadmap.points[roadmap.edges[::thinning]] for roadmap in roadmaps]

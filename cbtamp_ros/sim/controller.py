@@ -1,0 +1,119 @@
+"""A stand-in for Nav2's controller server, with the habits that catch its clients out."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import shapely
+
+from cbtamp_ros.execution import ports
+from cbtamp_ros.execution.ports import GoalResult
+from cbtamp_ros.execution.tracking import YAW_TOLERANCE
+from cbtamp_ros.model.geometry import Point, Pose, Shape, wrap
+from cbtamp_ros.sim.chassis import Chassis
+from cbtamp_ros.sim.pursuit import CYCLE, SEARCH_DISTANCE, Pursuit
+
+FAILURE_TOLERANCE = 3.0
+MOVEMENT_RADIUS, MOVEMENT_ALLOWANCE = 0.5, 30.0
+_COLLISION_HORIZON = 1.0
+
+
+@dataclass(eq=False)
+class Goal:
+    """`on_end` is told the result. `refusal` is the code for a goal that names an unknown frame or plugin."""
+
+    points: Sequence[Point]
+    yaw: float
+    on_end: Callable[[GoalResult], None]
+    refusal: int | None = None
+
+
+class ControllerServer:
+    """It knows no time or schedule, and drives on to the end of its path whatever becomes of the client.
+
+    A replaced goal ends aborted with no code. A goal ends as soon as the robot is near the last pose, even on the way
+    out. A cancel is answered while the robot still rolls. It sees `block` faults, but neither walls nor other robots.
+    """
+
+    def __init__(self, chassis: Chassis) -> None:
+        self._chassis = chassis
+        self.goal_tolerance = chassis.body.goal_tolerance
+        self.goal: Goal | None = None
+        self._pending: Goal | None = None
+        self._pursuit = Pursuit(chassis.body, [], 0.0)
+        self._cancelled: set[Goal] = set()
+        self._is_near_goal = False
+        self._baseline: tuple[float, Point] | None = None
+        self._blocked_since: float | None = None
+
+    def accept(self, goal: Goal) -> None:
+        if self._pending:
+            self._pending.on_end(GoalResult("aborted"))
+        self._pending = goal
+
+    def cancel(self, goal: Goal | None = None) -> None:
+        """One goal, or all."""
+        self._cancelled |= {each for each in (self.goal, self._pending) if each and goal in (None, each)}
+
+    def abort(self, code: int) -> None:
+        self._end(GoalResult("aborted", code))
+
+    def _end(self, result: GoalResult) -> None:
+        goal, self.goal, self._baseline, self._blocked_since = self.goal, None, None, None
+        if goal:
+            goal.on_end(result)
+
+    def cycle(self, now: float, pose: Pose, blocks: Shape | None) -> None:
+        """One control cycle from the believed `pose`, which moves the chassis."""
+        if self._pending or self._cancelled:
+            self._take_requests()
+        command = self._control(now, pose, blocks) if self.goal else None
+        self._chassis.drive(*(command or (0.0, 0.0)), CYCLE)
+
+    def _take_requests(self) -> None:
+        # While a goal is pending only its own cancel flag is read.
+        if (self._pending or self.goal) in self._cancelled:
+            self._end(GoalResult("canceled" if self.goal in self._cancelled else "aborted"))
+            self.goal, self._pending = self._pending, None
+            self._end(GoalResult("canceled"))
+        elif goal := self._pending:
+            if self.goal:
+                self.goal.on_end(GoalResult("aborted"))  # the progress checker is not reset
+            self.goal, self._pending, self._is_near_goal = goal, None, False
+            self._pursuit = Pursuit(self._chassis.body, goal.points, goal.yaw)
+            is_sparse = len(goal.points) > 1 and math.dist(*goal.points[:2]) > SEARCH_DISTANCE  # the real one crashes
+            if goal.refusal or is_sparse or not goal.points:
+                self.abort(goal.refusal or ports.INVALID_PATH)
+        self._cancelled.clear()
+
+    def _control(self, now: float, pose: Pose, blocks: Shape | None) -> tuple[float, float] | None:
+        here, pursuit, body = pose.point, self._pursuit, self._chassis.body
+        self._is_near_goal = self._is_near_goal or math.dist(here, pursuit.points[-1]) <= self.goal_tolerance
+        if self._baseline is None or math.dist(here, self._baseline[1]) > MOVEMENT_RADIUS:
+            self._baseline = now, here
+        if self._is_near_goal and abs(wrap(pursuit.yaw - pose.yaw)) <= YAW_TOLERANCE:
+            self._end(GoalResult("succeeded"))
+        elif now - self._baseline[0] > MOVEMENT_ALLOWANCE:
+            self.abort(ports.FAILED_TO_MAKE_PROGRESS)
+        elif not pursuit.locate(here):
+            self.abort(ports.INVALID_PATH)
+        elif body.turn_rate:
+            speed, spin = pursuit.command(pose, self._chassis.spin)
+            ahead = min(speed * _COLLISION_HORIZON, math.dist(here, pursuit.carrot(here))) if blocks else 0.0
+            front = here[0] + ahead * math.cos(pose.yaw), here[1] + ahead * math.sin(pose.yaw)
+            return None if self._is_blocked(now, here, front, blocks) else (speed, spin)
+        elif not self._is_blocked(now, here, pursuit.carrot(here), blocks):
+            x, y = pursuit.glide(here, body.speed * self._chassis.power * CYCLE)
+            self._chassis.slide(x - pose.x, y - pose.y, pursuit.yaw if self._chassis.power else pose.yaw)
+        return None
+
+    def _is_blocked(self, now: float, here: Point, front: Point, blocks: Shape | None) -> bool:
+        radius = self._chassis.body.radius
+        if blocks is None or front == here or not shapely.dwithin(blocks, shapely.LineString([here, front]), radius):
+            self._blocked_since = None
+            return False
+        if self._blocked_since is None:
+            self._blocked_since = now
+        if now - self._blocked_since > FAILURE_TOLERANCE:
+            self.abort(ports.PATIENCE_EXCEEDED)
+        return True

@@ -1,0 +1,71 @@
+"""Things that go wrong on purpose, and the file that lists them. See docs/execution.md."""
+
+import math
+import os
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from cbtamp_ros.model.fields import Field
+from cbtamp_ros.model.files import read_text, user_path
+from cbtamp_ros.model.geometry import Point, Shape
+from cbtamp_ros.model.limits import MAX_YAML_BYTES
+
+FaultKind: TypeAlias = Literal["stall", "silent", "blind", "slow", "abort", "dead", "push", "block"]
+
+_KEYS: dict[FaultKind, tuple[str, ...]] = {
+    "stall": ("robot", "seconds"),
+    "silent": ("robot", "seconds"),
+    "blind": ("robot", "seconds"),
+    "slow": ("robot", "factor", "seconds"),
+    "abort": ("robot",),
+    "dead": ("robot",),
+    "push": ("robot", "by"),
+    "block": ("polygon", "seconds"),
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`at` counts from the start of the mission."""
+
+    at: float
+    kind: FaultKind
+    robot: str | None = None
+    seconds: float = math.inf
+    factor: float = 1.0
+    by: Point = (0.0, 0.0)
+    polygon: Shape = None
+
+
+def load_faults(path: str | os.PathLike[str], robots: Collection[str]) -> tuple[Fault, ...]:
+    file = user_path(path)
+    return parse_faults(read_text(file, MAX_YAML_BYTES), robots, str(file))
+
+
+def parse_faults(text: str, robots: Collection[str], source: str = "faults") -> tuple[Fault, ...]:
+    file = Field.parse(text, source)
+    faults = [fault for entry in file.items() if (fault := _fault(entry, robots))]
+    file.report.raise_problems()
+    return tuple(faults)
+
+
+def _fault(entry: Field, robots: Collection[str]) -> Fault | None:
+    known_problems = len(entry.report.problems)
+    if not entry["fault"]:
+        entry["fault"].problem(f"is missing; choose from {', '.join(_KEYS)}")
+    kind = entry["fault"].choice(tuple(_KEYS), next(iter(_KEYS)))
+    if len(entry.report.problems) > known_problems:
+        return None
+    keys = _KEYS[kind]
+    entry.allow(("at", "fault", *keys))
+    must_end = kind in ("stall", "silent", "blind")
+    return Fault(
+        at=entry["at"].number(low=0),
+        kind=kind,
+        robot=entry["robot"].reference(robots, "robot") if "robot" in keys else None,
+        seconds=entry["seconds"].number(None if must_end else math.inf, low=0),
+        factor=entry["factor"].number(low=0.01, high=1) if "factor" in keys else 1.0,
+        by=entry["by"].point() if "by" in keys else (0.0, 0.0),
+        polygon=entry["polygon"].polygon() if "polygon" in keys else None,
+    )
