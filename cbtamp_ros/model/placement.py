@@ -22,9 +22,7 @@ def misplaced_starts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         if apart < needed - _ROUNDING:
             yield (
                 second.name,
-                (
-                    f"robot '{second.name}' overlaps '{first.name}': {apart:.2f} m apart, and their bodies need {needed:g} m"
-                ),
+                (f"robot '{second.name}' overlaps '{first.name}': {apart:.2f} m apart, bodies need {needed:g} m"),
             )
 
 

@@ -58,7 +58,9 @@ class Coordinator:
         while fruitless < stall and budget.work < spent and floor.beats(cost, _CLOSE_ENOUGH):
             budget.spend(10 + len(self._agenda.visits) / 10)
             fruitless += 1
-            trial = self._replan(table, self._group(table))
+            group = self._group(table)
+            in_turn = len(group) == 2 and self._agenda.team(group[:1]) == {group[0]} and self._rng.random() < 0.6
+            trial = self._give_way(table, group) if in_turn else self._rearrange(table, group)
             if trial and (trial_cost := trial.cost(self._objective)).beats(cost):
                 table, cost = trial, trial_cost
                 yield table
@@ -100,29 +102,45 @@ class Coordinator:
         blockers = [other for leg in table.legs[robot] for other in leg.blockers]
         return blockers + [other for number in awaited for other in agenda.visits[number].robots]
 
-    def _replan(self, table: Timetable, group: list[int]) -> Timetable | None:
+    def _rearrange(self, table: Timetable, group: list[int]) -> Timetable | None:
+        """Plan the group again in a random order, mostly with the delayed robot first."""
         rng, trial = self._rng, table.without(group)
-        if len(group) > 1 and rng.random() < 0.3 and any(len(self._agenda.of_robot[r]) > 1 for r in group):
+        if len(group) > 1 and rng.random() < 0.2 and any(len(self._agenda.of_robot[r]) > 1 for r in group):
             rank = self._by_time(rng.random() * table.makespan / 2)
         else:
             rank = self._by_robot({robot: rng.random() - (robot == group[0]) * 0.5 for robot in group})
-        order = self._agenda.ordered(group, rank)
-        if order and len(group) > 1 and rng.random() < 0.15:
-            self._hold_back(trial, self._agenda.visits[order[0]].parts[0].robot, table)
+        return self._dispatch(trial, self._agenda.ordered(group, rank), table, group)
 
+    def _give_way(self, table: Timetable, group: list[int]) -> Timetable | None:
+        """Have the second robot set off late, which priorities never do: the first may then reach a bay in time.
+
+        Once the first has its way, each is planned again in turn, which trims the wait to what is needed.
+        """
+        delayed, hindering = group
+        trial = table.without(group)
+        wait = self._rng.uniform(0.2, 0.7) * (table.busy_until(delayed) - self.alone.busy_until(delayed))
+        start = trial.traffic(hindering).settle(trial.finish(hindering))
+        if start is None or not start.time < start.time + wait < start.until:
+            return None
+        trial.legs[hindering] += (Leg(self._fleet[hindering], [start], start.time + wait),)
+        order = self._agenda.ordered(group, self._by_robot({hindering: 0, delayed: 1}))
+        result = self._dispatch(trial, order, table, group, wait)
+        for robot in (hindering, delayed):
+            if result is not None:
+                order = self._agenda.ordered([robot], self._by_time(0))
+                result = self._dispatch(result.without([robot]), order, result, [robot]) or result
+        return result
+
+    def _dispatch(
+        self, trial: Timetable, order: list[int], rival: Timetable, group: list[int], grace: float = 0.0
+    ) -> Timetable | None:
+        """Fill in the group's visits, giving up once that is sure to be worse than the rival by more than `grace`."""
         horizon = allowance = math.inf
-        if self._objective == "makespan" and not table.lateness():
-            horizon = table.makespan
-        elif self._objective == "sum_of_costs" and not table.lateness():
-            allowance = sum(table.share_of_costs(r) - self.alone.share_of_costs(r) for r in group) + 0.1
+        if self._objective == "makespan" and not rival.lateness():
+            horizon = rival.makespan + grace
+        elif self._objective == "sum_of_costs" and not rival.lateness():
+            allowance = sum(rival.share_of_costs(r) - self.alone.share_of_costs(r) for r in group) + grace + 0.1
         try:
-            return Dispatcher(trial, self._router, rng, horizon=horizon, allowance=allowance).dispatch(order)
+            return Dispatcher(trial, self._router, self._rng, horizon=horizon, allowance=allowance).dispatch(order)
         except StuckError:
             return None
-
-    def _hold_back(self, trial: Timetable, robot: int, table: Timetable) -> None:
-        """Priorities never make the first robot wait, although that may give the second the time to step aside."""
-        delay = self._rng.random() * max(table.busy_until(robot) - self.alone.busy_until(robot), 0.05 * table.makespan)
-        start = trial.traffic(robot).settle(trial.finish(robot))
-        if start and start.time + delay < start.until:
-            trial.legs[robot] += (Leg(self._fleet[robot], [start], start.time + delay),)

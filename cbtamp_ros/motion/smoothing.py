@@ -4,6 +4,7 @@ Every change must reach some corner of the old route in the same safe interval, 
 old route's remainder then still holds, so smoothing cannot fail.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -131,16 +132,16 @@ class Smoother:
         leaving = [*((halt.left or 0.0, halt.yaw) for halt in route[1:]), (done, self._final_yaw)]
         return [_Corner(halt.point, halt.until, *leave) for halt, leave in zip(route, leaving, strict=True)]
 
-    def _rejoin(self, halt: Halt | None, way: Sequence[Point], corner: _Corner) -> Route | None:
+    def _rejoin(self, halt: Halt, way: Sequence[Point], corner: _Corner) -> Route | None:
         """The halts from one halt, by way of some points, to a corner of the old route."""
-        halts = []
+        halts = [halt]
         for point in way:
-            if halt is None or (halt := self._traffic.first_hop(halt, point)) is None:
+            if (passed := self._traffic.first_hop(halts[-1], point)) is None:
                 return None
-            halts.append(halt)
+            halts.append(passed)
         interval = next((i for i in self._traffic.safe_intervals(corner.point) if i[1] >= corner.until - INSTANT), None)
-        if halt is None or interval is None or (arrived := self._traffic.hop(halt, corner.point, interval)) is None:
+        if interval is None or (arrived := self._traffic.hop(halts[-1], corner.point, interval)) is None:
             return None
-        if arrived.time + self._drive.turning(arrived.yaw, corner.leave_yaw) > corner.leave + INSTANT:
-            return None
-        return [*halts, arrived] if arrived.time > halt.time else None
+        halts.append(arrived)
+        in_time = arrived.time + self._drive.turning(arrived.yaw, corner.leave_yaw) <= corner.leave + INSTANT
+        return halts[1:] if in_time and all(a.time < b.time for a, b in itertools.pairwise(halts)) else None

@@ -1,7 +1,7 @@
 """What every solver is given, and where it leaves its plans."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.dispatch import StuckError
+from cbtamp_ros.motion.regions import Region
 from cbtamp_ros.motion.timetable import Cost, Timetable
 from cbtamp_ros.motion.visits import Agenda
 from cbtamp_ros.roadmap.cache import RoadmapCache
@@ -51,6 +52,19 @@ class Context:
 
     def would_gain(self, cost: Cost, share: float = 0.0) -> bool:
         return self.best_cost is None or cost.beats(self.best_cost, share)
+
+    def is_better_than(self, cost: Cost, share: float) -> bool:
+        return self.best_cost is not None and self.best_cost.beats(cost, share)
+
+    def record_iteration(self, scheduled_makespan: float, regions: Sequence[Region]) -> None:
+        self.stats["iterations"] += 1
+        self.stats.setdefault("history", []).append(
+            {
+                "scheduled_makespan": scheduled_makespan,
+                "makespan": self.best.makespan if self.best and self.has_plan else None,
+                "regions": [region.to_json() for region in regions],
+            }
+        )
 
     def offer(self, table: Timetable) -> bool:
         """Keep a timetable if it is the best yet."""

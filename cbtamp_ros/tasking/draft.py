@@ -68,6 +68,9 @@ class Draft:
             return self.tours[robot].stints[position - 1].exit, self.tours[robot].ends[position - 1]
         return self.model.places.starts[robot], self.model.fleet[robot].robot.ready_at
 
+    def end_of(self, job: int) -> float:
+        return max(self.tours[r].ends[self.tours[r].stints.index(stint)] for r, stint in self.modes[job].stints.items())
+
     def order(self) -> list[int]:
         placed = [stint.job for tour in self.tours for stint in tour.stints if stint.completes]
         return sorted(placed, key=self.keys.__getitem__)

@@ -10,23 +10,29 @@ from cbtamp_ros.tasking.model import Job, Mode, Stint, TaskModel
 from cbtamp_ros.tasking.relays import Relay
 
 LATENESS_WEIGHT = 50.0
-_OVERRUN_WEIGHT = 8.0
-_BLINK = 0.02  # chance of overlooking the best place, for variety
+_THRIFT = 0.03  # what a second counts for a robot with time to spare
+_STEEPEST = 1.08  # past this ratio the energy grows in a straight line, so that deadlines still outweigh it
 
 
 class Energy:
     """What the search minimises, in seconds.
 
-    The makespan alone is blind to every robot but the last. So each robot's finish counts, and counts much more
-    where it overruns `target`, a little under the best makespan so far.
+    The makespan alone is blind to every robot but the last. So every robot's finish counts, by a high power of its
+    ratio to `target`, the best makespan so far: busy robots shed work to their neighbours, and those to theirs.
     """
 
     def __init__(self, model: TaskModel) -> None:
         self.by_sum = model.scenario.objective == "sum_of_costs"
-        self.target = 0.0
+        self.target = 1.0
+        self.power = 12.0
+        self._thrift = _THRIFT + (model.scenario.objective == "makespan_and_distance") / len(model.fleet)
 
     def of_finish(self, finish: float) -> float:
-        return finish + _OVERRUN_WEIGHT * (finish - self.target) if finish > self.target else finish
+        ratio = finish / self.target
+        if ratio <= _STEEPEST:
+            return float(finish * (self._thrift + ratio ** (self.power - 1) / self.power))
+        slope = _STEEPEST ** (self.power - 1)
+        return float(finish * self._thrift + slope * self.target * (ratio - _STEEPEST + _STEEPEST / self.power))
 
 
 class _Option(NamedTuple):
@@ -39,19 +45,14 @@ class Inserter:
     def __init__(self, model: TaskModel, energy: Energy, rng: random.Random) -> None:
         self._model, self._energy, self._rng = model, energy, rng
         self.positions_tried = 0
+        self._blink = 0.015 + 0.8 / (len(model.jobs) + 1)  # the chance of overlooking a better place, for variety
         self._by_detour = not energy.by_sum and not any(
             job.after or job.task.release or job.deadline < math.inf or job.holder is not None for job in model.jobs
         )
 
     def insert(self, draft: Draft, job: Job) -> bool:
-        for earlier in job.after:
-            for robot, stint in draft.modes[earlier].stints.items() if earlier in draft.modes else ():
-                tour = draft.tours[robot]
-                draft.ready[job.number] = max(
-                    tour.ends[tour.stints.index(stint)],
-                    job.task.release,
-                    draft.ready[job.number] * (earlier != job.after[0]),
-                )
+        if ends := [draft.end_of(earlier) for earlier in job.after if earlier in draft.modes]:
+            draft.ready[job.number] = max(job.task.release, *ends)
         best = self._least_detour(draft, job) if self._by_detour else self._least_delay(draft, job)
         if job.task.crew > 1 or job.relays:
             best = min(best, *self._together(draft, job), key=lambda option: option.energy)
@@ -61,7 +62,7 @@ class Inserter:
 
     def _least_detour(self, draft: Draft, job: Job) -> _Option:
         """With no waits to think of, a robot finishes later by just the detour and the work."""
-        model, of_finish, blink = self._model, self._energy.of_finish, self._rng.random
+        model, of_finish, chance = self._model, self._energy.of_finish, self._rng.random
         best, found = math.inf, None
         for robot, mode in job.solo.items():
             _, entry, exit_place, seconds, _ = mode.stints[robot]
@@ -75,7 +76,7 @@ class Inserter:
             shortest, position, previous = math.inf, 0, model.places.starts[robot]
             for index, stint in enumerate(tour.stints):
                 detour = way_in[previous] + way_out[stint[1]] - metres[previous][stint[1]]
-                if detour < shortest and blink() > _BLINK:
+                if detour < shortest and chance() > self._blink:
                     shortest, position = detour, index
                 previous = stint[2]
             home = model.places.ends[robot]
@@ -83,7 +84,7 @@ class Inserter:
                 shortest, position = detour, len(tour.stints)
             self.positions_tried += len(tour.stints) + 4
             energy = of_finish(finish + seconds + shortest * model.pace[robot]) - now
-            if energy < best and (found is None or blink() > _BLINK):
+            if energy < best and (found is None or chance() > self._blink):
                 best, found = energy, (robot, mode, position)
         self.positions_tried += len(job.solo) + 30
         if found is None:
@@ -97,7 +98,7 @@ class Inserter:
         for robot, mode in job.solo.items():
             for position in range(draft.position(robot, low), draft.position(robot, high) + 1):
                 energy = self._added_energy(draft, robot, position, mode.stints[robot], draft.ready[job.number], high)
-                if energy < best.energy and (best.mode is None or self._rng.random() > _BLINK):
+                if energy < best.energy and (best.mode is None or self._rng.random() > self._blink):
                     key = self._key(draft, job, robot, position, low, high)
                     best = best if key is None else _Option(energy, mode, key)
         return best
@@ -151,7 +152,7 @@ class Inserter:
         return total + holding_up + LATENESS_WEIGHT * lateness
 
     def _together(self, draft: Draft, job: Job) -> Iterator[_Option]:
-        """Crews and relays at a few keys. A key fixes every robot's position, which leaves only the choice of robots."""
+        """Crews and relays at a few keys. A key fixes every robot's position, and leaves the choice of robots."""
         yield _Option(math.inf)
         low, high = self._key_range(draft, job)
         taken = sorted(draft.keys[other] for other in draft.modes if low < draft.keys[other] < high)
@@ -168,10 +169,13 @@ class Inserter:
         origin, time = draft.before(robot, draft.position(robot, key))
         return time + self._model.metres[robot][origin][place] * self._model.pace[robot]
 
+    def _soonest(self, times: dict[int, float]) -> list[int]:
+        """Robots by their times, with some noise."""
+        return sorted(times, key=lambda robot: times[robot] * (1 + 0.3 * self._rng.random()))
+
     def _crew(self, draft: Draft, job: Job, key: float, due: float) -> _Option:
         model, arrivals = self._model, {robot: self._arrival(draft, robot, key, job.place) for robot in job.able}
-        done = {r: (arrivals[r] + model.skill_seconds(job, r)) * (1 + 0.3 * self._rng.random()) for r in job.able}
-        crew = sorted(job.able, key=done.__getitem__)[: job.task.crew]
+        crew = self._soonest({r: arrivals[r] + model.skill_seconds(job, r) for r in job.able})[: job.task.crew]
         mode, start = model.work(job, crew), max(draft.ready[job.number], *(arrivals[robot] for robot in crew))
         energies = (self._added_energy(draft, r, draft.position(r, key), s, start, due) for r, s in mode.stints.items())
         return _Option(sum(energies), mode, key)

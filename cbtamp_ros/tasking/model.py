@@ -1,6 +1,7 @@
 """The model that every task planner works on: places, travel times, and the ways in which each task can be done."""
 
 import graphlib
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -117,7 +118,7 @@ class TaskModel:
         steps = [Step((first,), (job.place,), ("load",), self.skill_seconds(job, first), job.task.station)]
         steps += [
             Step((giver, taker), (relay[index].target, relay[index + 1].origin), ("give", "take"), swap)
-            for index, (giver, taker) in enumerate(zip(robots, robots[1:], strict=False))
+            for index, (giver, taker) in enumerate(itertools.pairwise(robots))
         ]
         steps.append(
             Step((last,), (relay[-1].target,), ("unload",), self.skill_seconds(job, last), job.task.destination)

@@ -15,13 +15,15 @@ from cbtamp_ros.tasking.model import Job, TaskModel
 from cbtamp_ros.tasking.schedule import Schedule, Timer
 from cbtamp_ros.tasking.waypoints import Waypoints
 
+_FEW_JOBS = 15  # below this, runners-up are worth a look by the motion planner
 _RUNNERS_UP = 6
 _MOST_REMOVED = 12
+_WHOLE_TOURS = 0.15
 _LONGEST_STRING = 6
-_TARGET = 0.985  # of the best makespan
-_HOT, _WARM, _COLD = 0.6, 0.1, 0.02  # temperatures, in mean travel times between jobs
+_POWERS = 10, 24  # of the energy, from the start of a search to its end
+_HOT, _WARM, _COLD = 0.3, 0.05, 0.008  # temperatures, in mean travel times between jobs
 _POSITIONS_PER_WORK = 200
-_MOST_WORK = 500_000
+_MOST_WORK = 300_000
 _SHARE_OF_TIME = 0.65  # of what is left; the rest is for the motion planning
 
 
@@ -34,8 +36,9 @@ class ScheduleSearch:
         self._inserter = Inserter(model, self._energy, rng)
         self._movable = [job for job in model.jobs if job.holder is None]
         self._neighbours: dict[int, list[int]] = {}
+        self._rankings: dict[int, list[tuple[float, int]]] = {}
         self._best: Draft | None = None
-        self._tours_are_bounds = not any(job.after for job in model.jobs) and not any(model.overhead)
+        self._has_order = any(job.after for job in model.jobs)
         self.hurried = False
 
     def propose(self, waypoints: Waypoints, effort: float) -> list[Schedule]:
@@ -45,15 +48,20 @@ class ScheduleSearch:
         draft.learn_from(schedule)
         self._best, best, found = draft, schedule, {schedule.signature: schedule}
         count = len(self._movable)
-        rounds = effort * min(6 * count**2, 300 * count)
-        hot = self._mean_travel(draft) * (_HOT if effort > 0.5 or count < 15 else _WARM)
-        self._energy.target = _TARGET * max(best.finishes)
+        rounds = effort * min(max(3.5 * count**2, 40 * count), 220 * count)
+        afresh = effort > 0.5 or count < _FEW_JOBS
+        hot, scale = _HOT if afresh else _WARM, _mean_travel(draft)
+        self._energy.target = max(*best.finishes, 1e-3)
         clock = _Clock(self._budget, rounds, effort * _MOST_WORK)
         while (progress := clock.progress()) < 1:
-            temperature = hot * (self._mean_cold / hot) ** progress
+            temperature = scale * hot * (_COLD / hot) ** progress
+            self._energy.power = _POWERS[0] + (_POWERS[1] - _POWERS[0]) * (progress if afresh else 1)
             threshold = self._energy_of(schedule) - temperature * math.log(1 - self._rng.random())
             trial = self._ruin_and_recreate(draft)
-            if trial is None or self._least_energy(trial) > threshold or _same_tours(trial, draft, self._rng):
+            if trial is None or _same_tours(trial, draft, self._rng):
+                continue
+            shorter = not self._energy.by_sum and max(tour.finish for tour in trial.tours) < self._energy.target - 1e-6
+            if self._least_energy(trial) > threshold and not (shorter and count < _FEW_JOBS):
                 continue
             timed = self._time(trial, waypoints)
             if self._energy_of(timed) <= threshold or timed.cost.beats(best.cost):
@@ -61,16 +69,16 @@ class ScheduleSearch:
                 draft, schedule = trial, timed
             if timed.cost.beats(best.cost):
                 self._best, best = trial, timed
-                self._energy.target = _TARGET * max(best.finishes)
-            if timed is best or (count < 15 and timed.cost.value < 1.3 * best.cost.value):
+                self._energy.target = max(*best.finishes, 1e-3)
+            if timed is best or (count < _FEW_JOBS and timed.cost.value < 1.3 * best.cost.value):
                 _remember(found, timed)
         self.hurried |= clock.hurried
-        return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if count < 15 else 1]
+        return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if count < _FEW_JOBS else 1]
 
     def _construct(self) -> Draft:
         model, draft = self._model, Draft(self._model)
         least_work = sum(min((m.stints[r].seconds for r, m in j.solo.items()), default=0.0) for j in model.jobs)
-        self._energy.target = least_work / len(model.fleet)
+        self._energy.target = least_work / len(model.fleet) + 1
         waiting = sorted(model.jobs, key=lambda job: job.holder is None)
         for _ in model.fleet:  # a payload on board may have to wait until its taker has got rid of its own
             on_board = [job for job in waiting if job.holder is not None and not self._inserter.insert(draft, job)]
@@ -87,35 +95,50 @@ class ScheduleSearch:
         self._budget.spend(1 + len(draft.keys) / 8)
         return Timer(waypoints).schedule(draft.order(), [draft.modes[job] for job in range(len(draft.keys))])
 
-    def _mean_travel(self, draft: Draft) -> float:
-        working = sum(stint.seconds for tour in draft.tours for stint in tour.stints)
-        whole = sum(tour.finish for tour in draft.tours)
-        mean = max(whole - working, 0.1 * whole, 1e-3) / max(len(draft.keys), 1)
-        self._mean_cold = mean * _COLD
-        return mean
-
     def _energy_of(self, schedule: Schedule) -> float:
         value = schedule.cost.value if self._energy.by_sum else sum(map(self._energy.of_finish, schedule.finishes))
         return value + LATENESS_WEIGHT * schedule.cost.lateness
 
     def _least_energy(self, draft: Draft) -> float:
         """What the tours alone add up to, which saves timing most trials."""
-        if any(job.after for job in self._model.jobs):
+        if self._has_order:
             return 0.0
         by_sum, of_finish = self._energy.by_sum, self._energy.of_finish
         return sum([(t.total if by_sum else of_finish(t.finish)) + LATENESS_WEIGHT * t.lateness for t in draft.tours])
 
     def _ruin_and_recreate(self, draft: Draft) -> Draft | None:
         rng, jobs, trial = self._rng, self._model.jobs, draft.copy()
-        removed = self._choose_strings(draft)
+        removed = self._choose_tours(draft) if rng.random() < _WHOLE_TOURS else self._choose_strings(draft)
         trial.remove(removed)
         rng.shuffle(removed)
-        if rng.random() < 0.5:
+        if (dice := rng.random()) < 0.4:
+            removed.sort(key=lambda number: -self._quickest(jobs[number])[0][0])
+        elif dice < 0.6:
             removed.sort(key=lambda number: (len(jobs[number].ancestors), jobs[number].deadline))
         self._inserter.positions_tried = 0
         complete = all(self._inserter.insert(trial, jobs[number]) for number in removed)
         self._budget.spend(1 + self._inserter.positions_tried / _POSITIONS_PER_WORK)
         return trial if complete else None
+
+    def _choose_tours(self, draft: Draft) -> list[int]:
+        """A long tour, and those of robots well placed for one of its jobs, wherever their present jobs lie."""
+        rng, jobs = self._rng, self._model.jobs
+        longest = max(draft.tours, key=lambda tour: (tour.finish * (1 + 0.05 * rng.random())) * bool(tour.stints))
+        quickest = [robot for _, robot in self._quickest(jobs[rng.choice(longest.stints).job])[:6]]
+        tours = [
+            longest,
+            *(draft.tours[robot] for robot in rng.sample(quickest, min(rng.randint(1, 2), len(quickest)))),
+        ]
+        removed = [stint.job for tour in tours for stint in rng.sample(tour.stints, min(len(tour.stints), 8))]
+        return [number for number in dict.fromkeys(removed) if jobs[number].holder is None]
+
+    def _quickest(self, job: Job) -> list[tuple[float, int]]:
+        """(seconds, robot) pairs for doing nothing but this job, best first."""
+        if job.number not in self._rankings:
+            model, starts = self._model, self._model.places.starts
+            seconds = (model.travel(r, starts[r], job.place) + model.skill_seconds(job, r) for r in job.able)
+            self._rankings[job.number] = sorted(zip(seconds, job.able, strict=True))
+        return self._rankings[job.number]
 
     def _choose_strings(self, draft: Draft) -> list[int]:
         rng, jobs = self._rng, self._model.jobs
@@ -164,6 +187,12 @@ class _Clock:
         forced = 2 * (self._budget.elapsed - self._began) / max(self._seconds, 1e-9) - 1
         self.hurried |= forced > planned
         return max(planned, forced)
+
+
+def _mean_travel(draft: Draft) -> float:
+    working = sum(stint.seconds for tour in draft.tours for stint in tour.stints)
+    whole = sum(tour.finish for tour in draft.tours)
+    return max(whole - working, 0.1 * whole, 1e-3) / max(len(draft.keys), 1)
 
 
 def _same_tours(trial: Draft, draft: Draft, rng: random.Random) -> bool:

@@ -26,7 +26,7 @@ class FreeSpace:
         self.walls = walls
         self.size = size
         self.blockage: Shape | None = None
-        self.gap = max(size / 2.9, float(shapely.length(walls.lines).sum()) / _MAX_WALL_POINTS)
+        self.gap = max(size / 1.9, float(shapely.length(walls.lines).sum()) / _MAX_WALL_POINTS)
         strung, _ = _string_along(walls.segments[:, 0], walls.segments[:, 1], self.gap)
         unique = np.unique(strung.round(9).view(np.complex128))
         self.wall_points: Floats = unique.view(np.float64).reshape(-1, 2)
