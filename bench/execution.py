@@ -73,12 +73,19 @@ class Site:
                 ]
         return faults
 
-    def still_possible(self, simulation: Simulation, run: Run) -> list[str]:
-        """What was left undone although a planner that knew the true world could have done it."""
+    def still_possible(self, simulation: Simulation, run: Run, knows_wrecks: bool) -> list[str]:
+        """What was left undone although a planner that knew the true blocks could have done it.
+
+        Unless it `knows_wrecks`, a dead robot may be anywhere on the stretch that it was last cleared for.
+        """
         world, ledger = simulation.world, simulation.coordinator.ledger
         dead = {name for name, robot in world.robots.items() if any(f.kind == "dead" for _, f in robot.faults)}
         poses = {name: Pose(*robot.path[-1, 1:]) for name, robot in run.robots.items()}
-        wrecks = [shapely.Point(poses[name].point).buffer(self.scenario.robots[name].size) for name in dead]
+        wrecks = []
+        for name in dead:
+            word, route = simulation.bulletin.robots[name], simulation.monitor.tracks[name].route
+            places = [poses[name].point, *(() if knows_wrecks else route.stretch(word.progress, word.limit))]
+            wrecks.append(shapely.MultiPoint(places).buffer(self.scenario.robots[name].size))
         alive = {
             name: replace(robot, start=poses[name], end=None, end_yaw=None)
             for name, robot in self.scenario.robots.items()
@@ -134,7 +141,8 @@ def faulty_runs(sites: list[Site], seeds: range) -> Iterator[dict[str, object]]:
             "gave_up": "replans" in ledger.last_word,
             "min_gap": run.min_gap,
             "faults": site.faults_in(run),
-            "left_possible": site.still_possible(simulation, run),
+            "left_possible": site.still_possible(simulation, run, knows_wrecks=False),
+            "left_by_doubt": site.still_possible(simulation, run, knows_wrecks=True),
             "tasks": len(site.scenario.tasks) + sum(robot.end is not None for robot in site.scenario.robots.values()),
             "replan_seconds": [replan.waited + replan.computed for replan in ledger.replans],
             "clock_gap": by_the_clock(site.scenario, site.plan, conditions),
@@ -153,6 +161,7 @@ def sum_up(results: list[dict]) -> None:
     count("runs that left something possible undone", lambda result: result["left_possible"])
     left, wanted = sum(len(result["left_possible"]) for result in results), sum(result["tasks"] for result in results)
     print(f"possible tasks and ends left undone: {left} of {wanted}")
+    print(f"the same, had it been known where dead robots lie: {sum(len(each['left_by_doubt']) for each in results)}")
     count("runs with a contact when dispatched by the clock", lambda result: (result["clock_gap"] or 0) < 0)
     for folder in dict.fromkeys(result["folder"] for result in results):
         if seconds := [s for result in results if result["folder"] == folder for s in result["replan_seconds"]]:

@@ -73,7 +73,10 @@ class Planner:
             except NoPlanError as error:
                 failed_searches += 1
                 tasks = dict.fromkeys(error.tasks, "no plan for it was found")
-                ends = dict.fromkeys(() if tasks else error.robots, "no way there was found")
+                homing = [name for name in error.robots if scenario.robots[name].end and not tasks]
+                ends = dict.fromkeys(
+                    homing[: 2 ** (failed_searches - 1)], "no way there was found"
+                )  # one may be enough
                 hurried = set(scenario.tasks)
                 if failed_searches > _MOST_FAILED_SEARCHES:
                     raise

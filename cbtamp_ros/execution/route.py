@@ -5,6 +5,8 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Container
 
+import numpy as np
+
 from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.model.geometry import Point, bearing, between, wrap
 
@@ -12,6 +14,7 @@ SPACING = 0.05  # Nav2 neither densifies a path nor survives a sparse one
 BEFORE_THE_PLAN = -1.0
 _MOST_TURNING_PER_GOAL = 2.0  # radians; Nav2 ends a goal early if the path comes back near its own end
 _INSTANT = 1e-3
+_FINE_STEPS = 16
 
 
 class Route:
@@ -26,7 +29,7 @@ class Route:
         self.points: list[Point] = list(self.itinerary.lead_in)
         self.arrive = [BEFORE_THE_PLAN] * len(self.points)
         self.leave = list(self.arrive)
-        self._sample(schedule.plan.robots[robot].path.tolist())
+        self._sample(schedule, robot)
         self.first = self.itinerary.first
         self.last = self.first + len(self.points) - 1
         self.finish = schedule.plan.robots[robot].arrival()
@@ -41,16 +44,20 @@ class Route:
         self._corners = self._find_corners(turns)
         self._gates = self._find_gates()
 
-    def _sample(self, rows: list[list[float]]) -> None:
+    def _sample(self, schedule: Schedule, robot: str) -> None:
+        rows = schedule.plan.robots[robot].path.tolist()
         self.points.append((rows[0][1], rows[0][2]))
         self.arrive.append(BEFORE_THE_PLAN)
         self.leave.append(0.0)
         for time, x, y, _ in rows[1:]:
             origin, departure = self.points[-1], self.leave[-1]
             count = math.ceil(math.dist(origin, (x, y)) / SPACING - 1e-5)
-            for step in range(1, count + 1):
-                self.points.append(between(origin, (x, y), step / count))
-                self.arrive.append(departure + (time - departure) * step / count)
+            shares = [step / count for step in range(1, count + 1)]
+            if shares and self.body.margin < SPACING / 2:
+                shares = _refined(shares, departure, time, schedule, robot)
+            for share in shares:
+                self.points.append(between(origin, (x, y), share))
+                self.arrive.append(departure + (time - departure) * share)
                 self.leave.append(self.arrive[-1])
             self.leave[-1] = time
         self.leave[-1] = math.inf
@@ -150,6 +157,22 @@ class Route:
             if math.dist(point, between((x0, y0), (x1, y1), min(max(along, 0.0), 1.0))) <= distance:
                 return True
         return False
+
+
+def _refined(shares: list[float], start: float, end: float, schedule: Schedule, robot: str) -> list[float]:
+    """Finer steps where the robot brushes past a moving one. The order may be a step out, and it has no margin."""
+    plans, ways, step = schedule.plan.robots, schedule.itineraries, shares[0]
+    times = start + (end - start) * np.array([0.0, *shares])
+    own, is_tight = plans[robot].positions(times), np.zeros(len(shares), dtype=bool)
+    for name in plans.keys() - {robot}:
+        theirs = plans[name].positions(times)
+        gaps = np.hypot(*(own - theirs).T) - ways[robot].body.radius - ways[name].body.radius
+        is_tight |= (np.minimum(gaps[:-1], gaps[1:]) < SPACING) & np.diff(theirs, axis=0).any(axis=1)
+    return [
+        share - step * back / _FINE_STEPS
+        for share, is_fine in zip(shares, is_tight, strict=True)
+        for back in reversed(range(_FINE_STEPS if is_fine else 1))
+    ]
 
 
 def routes_of(schedule: Schedule) -> dict[str, Route]:

@@ -33,6 +33,7 @@ Value = TypeVar("Value")
 
 TICK = 0.1
 HEARTBEAT = 0.3
+DISCOVERY_TIME = 1.5  # to notice a rival before setting anything going
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # For state that is sent again and again: after a gap, the newest is wanted and no backlog.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

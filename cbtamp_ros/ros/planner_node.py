@@ -24,12 +24,12 @@ from cbtamp_ros.execution.coordinator import Coordinator
 from cbtamp_ros.execution.ledger import Ledger
 from cbtamp_ros.execution.messages import Bulletin, Mission, point_request
 from cbtamp_ros.execution.replanning import Planner
-from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.conversions import timed_path_to_ros
 from cbtamp_ros.ros.journal import LEDGER_FILE, Journal, state_folder
-from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
+from cbtamp_ros.ros.node import DISCOVERY_TIME, HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.site_view import SiteView
 
 _LINGER = 0.7  # for the last messages to arrive
@@ -56,6 +56,8 @@ class PlannerNode(FleetNode):
             for robot in scenario.robots
         }
         self.announce([])
+        self._starts_at = time.monotonic() + (0.0 if self._logic.ledger.schedule else DISCOVERY_TIME)
+        self.listen(names.MISSION, Mission, self._refuse_rival, NEWEST)
         self.listen(names.CLEARANCE, Bulletin, self._hear_bulletin, NEWEST)
         self.create_subscription(String, names.ADD_TASKS, lambda request: self._logic.add_tasks(request.data), 100)
         self.create_subscription(PointStamped, names.CLICKED_POINT, self._add_point, 10)
@@ -92,6 +94,10 @@ class PlannerNode(FleetNode):
         threading.Thread(target=work, daemon=True).start()
         return future
 
+    def _refuse_rival(self, mission: Mission) -> None:
+        if mission.id != self._logic.ledger.mission and self._logic.ledger.schedule is None:
+            raise InputError("another planner is running on this ROS domain; stop it, or set another ROS_DOMAIN_ID")
+
     def _hear_bulletin(self, bulletin: Bulletin) -> None:
         if self.get_clock().now().nanoseconds == 0:
             return
@@ -115,7 +121,8 @@ class PlannerNode(FleetNode):
         return response
 
     def tick(self, now: float) -> None:
-        self._publish(self._logic.tick(now))
+        if time.monotonic() >= self._starts_at:
+            self._publish(self._logic.tick(now))
 
     def _publish(self, mission: Mission) -> None:
         ledger, stored = self._logic.ledger, self._stored

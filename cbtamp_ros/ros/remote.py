@@ -21,7 +21,6 @@ from cbtamp_ros.ros.node import HISTORY, LATCHED
 Value = TypeVar("Value")
 
 _SCREENING_TIMEOUT = 60.0
-_MONITOR_TIMEOUT = 2.0
 
 
 class Remote:
@@ -73,7 +72,7 @@ class Remote:
     def status(self) -> tuple[Mission, Bulletin | None]:
         missions, bulletins = self.collect(names.MISSION, Mission), self.collect(names.CLEARANCE, Bulletin)
         self._await_planner(lambda: missions)
-        self.spin_until(lambda: bulletins, min(self._timeout, _MONITOR_TIMEOUT))
+        self.spin_until(lambda: bulletins, self._timeout)
         return missions[-1], bulletins[-1] if bulletins else None
 
     def control(self, name: str) -> tuple[bool, str]:

@@ -11,15 +11,13 @@ from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.conversions import time_to_ros
 from cbtamp_ros.ros.journal import append_trace, state_folder
-from cbtamp_ros.ros.node import LATCHED, FleetNode, run_node
+from cbtamp_ros.ros.node import DISCOVERY_TIME, LATCHED, FleetNode, run_node
 from cbtamp_ros.ros.options import SimOptions
 from cbtamp_ros.ros.sim_robot import Hardware, WithNav2
 from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.sim.laser import Laser
 from cbtamp_ros.sim.pursuit import CYCLE
 from cbtamp_ros.sim.world import World
-
-_LOOKING_AROUND = 1.5  # seconds for discovery, before the clock sets anything going
 
 
 class SimNode(FleetNode):
@@ -37,7 +35,7 @@ class SimNode(FleetNode):
         ]
         self._cycles_per_step = 1 if laser else 2
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
-        self._starts_at = time.monotonic() + _LOOKING_AROUND
+        self._starts_at = time.monotonic() + DISCOVERY_TIME
         self._timer = self.every_wall(self._cycles_per_step * CYCLE, self._step)
         self.listen(names.MISSION, Mission, self._hear_mission, LATCHED)
         self.every_wall(5.0, self._flush_trace)

@@ -99,7 +99,7 @@ def _polygon_boxes(solid: Shape) -> Iterator[Box]:
         if is_area and len(edges) == 4 and part.area >= 0.9999 * part.minimum_rotated_rectangle.area:
             yield _beside(*edges[0], math.dist(*edges[1]))
         else:
-            yield from (_beside(*edge, 0.02) for edge in edges)
+            yield from (_beside(*edge, 0.01) for edge in edges)
 
 
 def world_sdf(scenario: Scenario) -> str:

@@ -1,0 +1,133 @@
+"""The exported world and map have the scenario's walls."""
+
+import os
+import shutil
+import subprocess
+import xml.etree.ElementTree as ElementTree
+
+import numpy as np
+import pytest
+import shapely
+import yaml
+from fleet_sites import box, robot
+from PIL import Image
+from scipy import ndimage
+
+from cbtamp_ros import load_scenario
+from cbtamp_ros.cli.main import main
+from cbtamp_ros.model.occupancy import load_map
+from cbtamp_ros.model.resources import shared_file
+from cbtamp_ros.world.walls import Walls
+
+POLYGONS = {
+    "bounds": [-3, -2, 5.02, 4],
+    "obstacles": [
+        box(0, 0, 1, 2),
+        [[2, -1], [4, -1], [4, 1], [3, -0.2], [2, 1]],
+        [[2, 3], [3, 2], [3.5, 2.5], [2.5, 3.5]],
+    ],
+    "robots": {"r": robot(-2, -1)},
+    "stations": {
+        '<cart> & "co"': {"around": box(-2, 2, -1, 3)},
+        "dock": {"at": [-1, -1, 1]},
+        "bay": {"area": box(0, 3, 1, 3.5)},
+    },
+}
+PARSER = """
+#include <iostream>
+#include <sdf/sdf.hh>
+int main(int, char **paths) {
+  sdf::Root root;
+  const auto errors = root.Load(paths[1]);
+  for (const auto &error : errors) std::cerr << error.Message() << '\\n';
+  if (errors.empty()) std::cout << root.WorldByIndex(0)->ModelByName("site-walls")->LinkByIndex(0)->CollisionCount();
+  return !errors.empty();
+}
+"""
+
+
+@pytest.fixture(scope="module", params=["demo", "polygons", "noisy map"])
+def exported(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export")
+    path, site = folder / "site.yaml", POLYGONS
+    if request.param == "noisy map":
+        noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(90, 140)), 3)
+        noise[70:, :20] = -1
+        Image.fromarray(np.select([noise < 0.04, noise < 0.08], [254, 0], 205).astype(np.uint8)).save(folder / "m.png")
+        meta = {"image": "m.png", "resolution": 0.05, "origin": [-2.5, -1.5, 0], "negate": 0}
+        (folder / "m.yaml").write_text(yaml.safe_dump({**meta, "free_thresh": 0.25, "occupied_thresh": 0.65}))
+        site = {"map": "m.yaml", "robots": POLYGONS["robots"], "obstacles": [box(1, 1, 2, 1.5)]}
+    path.write_text(yaml.safe_dump(site))
+    path = shared_file("maps/demo.yaml") if request.param == "demo" else path
+    assert main(["export", str(path), str(folder / "out")]) == 0
+    return load_scenario(path), folder / "out"
+
+
+def boxes(folder, model, tag):
+    shapes = []
+    for part in ElementTree.parse(folder / "world.sdf").findall(f".//model[@name='{model}']/link/{tag}"):
+        x, y, _, _, _, yaw = map(float, part.findtext("pose").split())
+        length, width, _ = map(float, part.findtext("geometry/box/size").split())
+        upright = shapely.box(x - length / 2, y - width / 2, x + length / 2, y + width / 2)
+        shapes.append(shapely.affinity.rotate(upright, yaw, use_radians=True))
+    return shapes
+
+
+def samples(scenario):
+    points = np.random.default_rng(1).uniform(scenario.bounds[:2], scenario.bounds[2:], (4000, 2))
+    return points, Walls.of(scenario).clearance(points)
+
+
+def test_from_anywhere_on_the_floor_the_nearest_box_is_as_far_as_the_nearest_wall(exported):
+    scenario, folder = exported
+    walls, (points, clearance) = boxes(folder, "site-walls", "collision"), samples(scenario)
+    to_boxes = shapely.distance(shapely.union_all(walls), shapely.points(points))
+    assert to_boxes[clearance > 0] == pytest.approx(clearance[clearance > 0], abs=0.015)
+    assert walls == boxes(folder, "site-walls", "visual")
+
+
+def test_cells_are_merged_into_few_boxes(tmp_path):
+    assert main(["export", str(shared_file("maps/demo.yaml")), str(tmp_path)]) == 0
+    assert len(boxes(tmp_path, "site-walls", "collision")) <= 25
+
+
+def test_stations_are_marked_but_are_nothing_to_hit(exported):
+    scenario, folder = exported
+    marks = shapely.union_all(boxes(folder, "site-stations", "visual"))
+    assert all(marks.distance(station.shape) <= scenario.reach + 1e-3 for station in scenario.stations.values())
+    assert boxes(folder, "site-stations", "collision") == []
+
+
+def test_nav2s_map_has_the_same_walls_and_no_unknown_space_turned_free(exported):
+    scenario, folder = exported
+    occupancy, (points, clearance) = load_map(folder / "site_map.yaml"), samples(scenario)
+    assert occupancy.warnings == ()
+    assert occupancy.is_free(points[clearance > 0.07]).all()
+    assert not occupancy.is_free(points[clearance == 0]).any()
+
+
+@pytest.fixture(scope="module")
+def sdformat(tmp_path_factory):
+    listing = subprocess.getoutput("pkg-config --list-all").splitlines() if shutil.which("pkg-config") else []
+    libraries = [line.split()[0] for line in listing if line.startswith("sdformat")]
+    if not libraries and not os.environ.get("CI"):
+        pytest.skip("needs: sudo apt install libsdformat-dev pkg-config")
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", libraries[0]], text=True).split()
+    program = tmp_path_factory.mktemp("sdformat") / "parse"
+    subprocess.run(["c++", "-std=c++17", "-xc++", "-", "-o", program, *flags], input=PARSER, text=True, check=True)
+    return program
+
+
+def test_sdformat_parses_the_world_without_a_warning(exported, sdformat, tmp_path):
+    _, folder = exported
+    result = subprocess.run(
+        [sdformat, folder / "world.sdf"], capture_output=True, text=True, env={"HOME": str(tmp_path)}
+    )
+    assert (result.returncode, result.stderr) == (0, "")
+    assert int(result.stdout) == len(boxes(folder, "site-walls", "collision"))
+
+
+def test_an_export_never_overwrites_the_scenarios_own_map(tmp_path):
+    assert main(["export", str(shared_file("maps/demo.yaml")), str(tmp_path)]) == 0
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump({"map": "site_map.yaml", "robots": {"r": robot(1, 1)}}))
+    assert main(["export", str(tmp_path / "site.yaml"), str(tmp_path)]) == 2

@@ -1,0 +1,25 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import ros_fleet  # noqa: F401 - skips without ROS
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_path):
+    clutter = shutil.ignore_patterns(".*", "build", "install", "log", "out", "*.egg-info", "__pycache__")
+    shutil.copytree(ROOT, tmp_path / "src/cbtamp_ros", ignore=clutter)
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=tmp_path, check=True)
+    assert [folder.name for folder in (tmp_path / "install").iterdir() if folder.is_dir()] == ["cbtamp_ros"]
+    prefix = tmp_path / "install/cbtamp_ros"
+    for node in ("planner", "monitor", "executor", "loopback_sim"):
+        assert os.access(prefix / "lib/cbtamp_ros" / node, os.X_OK)
+    for file in ("launch/fleet.launch.py", "launch/robot.launch.py", "rviz/fleet.rviz", "config/fleet.yaml"):
+        assert (prefix / "share/cbtamp_ros" / file).exists()
+
+    script = 'source install/setup.bash && command -v cbtamp && cbtamp export "$0/share/cbtamp_ros/maps/demo.yaml" out'
+    output = subprocess.check_output(["bash", "-c", script, prefix], cwd=tmp_path, text=True)
+    assert output.splitlines()[0] == str(prefix / "bin/cbtamp")

@@ -1,0 +1,240 @@
+"""Single parts of the nodes against real ROS peers in this process."""
+
+import math
+import os
+import time
+
+import pytest
+import yaml
+from fleet_sites import SITES
+from ros_fleet import PATIENCE, WITH_COMMANDER
+
+# isort: split
+import rclpy
+from geometry_msgs.msg import Twist
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
+from nav2_msgs.action import FollowPath, NavigateThroughPoses
+from nav_msgs.msg import Odometry
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.executors import SingleThreadedExecutor
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
+from tf2_msgs.msg import TFMessage
+
+from cbtamp_ros import InputError
+from cbtamp_ros.execution.ports import GoalResult
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.ros import commander_driver
+from cbtamp_ros.ros.conversions import time_to_ros, transform_to_ros
+from cbtamp_ros.ros.driver import FollowPathDriver, fill_known_fields
+from cbtamp_ros.ros.executor_node import ExecutorNode
+from cbtamp_ros.ros.journal import AlreadyRunningError
+from cbtamp_ros.ros.node import FleetNode
+from cbtamp_ros.ros.poses import TransformTree
+from cbtamp_ros.ros.sim_node import SimNode
+
+PATH = [(0.0, 0.0), (0.05, 0.0), (0.1, 0.0)]
+
+
+class Ros:
+    def start(self, *remappings, **parameters):
+        words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+        rclpy.init(args=["--ros-args", *words, *(word for rule in remappings for word in ("-r", rule))])
+        self.executor = SingleThreadedExecutor()
+        self.peer = self.add(rclpy.create_node("peer", use_global_arguments=False))
+
+    def add(self, node):
+        self.executor.add_node(node)
+        return node
+
+    def wait_for(self, condition, meanwhile=lambda: None):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline
+            meanwhile()
+            self.executor.spin_once(timeout_sec=0.02)
+
+
+@pytest.fixture
+def ros():
+    ros = Ros()
+    yield ros
+    for node in ros.executor.get_nodes():
+        node.destroy_node()
+    ros.executor.shutdown()
+    rclpy.try_shutdown()
+
+
+class Server:
+    """An action server whose goals end when the test says so."""
+
+    def __init__(self, ros, kind=FollowPath, name="/a/follow_path"):
+        self.goals, self.answer, self._kind = [], GoalResponse.ACCEPT, kind
+        self.server = ActionServer(
+            ros.peer,
+            kind,
+            name,
+            lambda _: kind.Result(),
+            goal_callback=lambda _: self.answer,
+            handle_accepted_callback=self.goals.append,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+
+    def end(self, index, ending, code=0):
+        self.goals[index].execute(lambda goal: getattr(goal, ending)() or self._kind.Result(error_code=code))
+
+
+@pytest.fixture
+def driver(ros):
+    ros.start()
+    return FollowPathDriver(ros.add(FleetNode("driver")), "a", TransformTree("map"))
+
+
+def test_a_missing_or_inactive_nav2_is_named(ros, driver):
+    assert driver.missing() == "Nav2's /a/follow_path is not there"
+    state = State(id=State.PRIMARY_STATE_INACTIVE)
+    ros.peer.create_service(
+        GetState, "/a/controller_server/get_state", lambda *_: GetState.Response(current_state=state)
+    )
+    server = Server(ros)
+    server.answer = GoalResponse.REJECT
+    ros.wait_for(lambda: driver.missing() == "Nav2's /a/follow_path is not active")
+    driver.follow(PATH, 0.0)
+    ros.wait_for(lambda: driver.result() == GoalResult("rejected"))
+    state.id = State.PRIMARY_STATE_ACTIVE
+    ros.wait_for(lambda: driver.missing() is None)
+
+
+def test_goals_are_as_nav2_needs_them_and_only_the_newest_result_counts(ros, driver):
+    server = Server(ros)
+    ros.wait_for(lambda: driver.missing() is None)
+    driver.follow(PATH, 0.0)
+    driver.follow(PATH, math.pi / 2)
+    ros.wait_for(lambda: len(server.goals) == 2)
+    path = server.goals[1].request.path
+    assert path.header.frame_id == "map"
+    assert {(pose.header.stamp.sec, pose.header.stamp.nanosec) for pose in (path, *path.poses)} == {(0, 0)}
+    assert path.poses[-1].pose.orientation.z == pytest.approx(math.sqrt(0.5))
+    server.end(0, "abort")
+    ros.wait_for(lambda: not server.goals[0].is_active)
+    server.end(1, "abort", 104)
+    ros.wait_for(driver.result)
+    assert driver.result() == GoalResult("aborted", 104)
+
+
+def test_a_stop_that_overtakes_its_goal_still_cancels_it(ros, driver):
+    server = Server(ros)
+    ros.wait_for(lambda: driver.missing() is None)
+    driver.follow(PATH, 0.0)
+    driver.stop()
+    ros.wait_for(lambda: server.goals and server.goals[0].is_cancel_requested)
+    assert driver.result() is None
+    server.end(0, "canceled")
+    ros.wait_for(lambda: driver.result() == GoalResult("canceled"))
+
+
+def test_a_goal_whose_server_dies_is_not_waited_for(ros, driver):
+    server = Server(ros)
+    ros.wait_for(lambda: driver.missing() is None)
+    driver.follow(PATH, 0.0)
+    ros.wait_for(lambda: server.goals)
+    server.server.destroy()
+    ros.wait_for(driver.result)
+    assert driver.result().ending == "aborted"
+    assert driver.missing()
+
+
+def test_a_commander_that_hangs_is_replaced(ros, monkeypatch):
+    monkeypatch.syspath_prepend(WITH_COMMANDER["PYTHONPATH"].split(os.pathsep)[-1])
+    monkeypatch.setenv("PYTHONPATH", WITH_COMMANDER["PYTHONPATH"])
+    monkeypatch.setattr(commander_driver, "_ANSWER_TIMEOUT", 1.0)
+    ros.start()
+    server = Server(ros, NavigateThroughPoses, "/a/navigate_through_poses")
+    driver = commander_driver.CommanderDriver(ros.add(FleetNode("driver")), "a", TransformTree("map"))
+    try:
+        ros.wait_for(lambda: driver.missing() is None)
+        ros.executor.remove_node(ros.peer)  # the server is there, but does not answer
+        driver.follow(PATH, 0.0)
+        ros.wait_for(driver.result)
+        assert driver.result().ending == "aborted"
+        monkeypatch.setattr(commander_driver, "_ANSWER_TIMEOUT", PATIENCE)
+        ros.add(ros.peer)
+        ros.wait_for(lambda: driver.missing() is None)
+        driver.follow(PATH[:2], 0.0)
+        ros.wait_for(lambda: server.goals and server.goals[-1].request.poses[-1].pose.position.x == 0.05)
+        server.end(-1, "succeed")
+        ros.wait_for(lambda: driver.result() == GoalResult("succeeded"))
+    finally:
+        driver.close()
+
+
+def test_fields_that_a_distribution_lacks_are_left_out():
+    assert fill_known_fields(FollowPath.Goal(), controller_id="c", path_handler_id="p").controller_id == "c"
+
+
+def test_a_node_ticks_through_a_clock_that_starts_at_zero_pauses_and_steps_back(ros):
+    ros.start(use_sim_time="true")
+    node, ticks = ros.add(FleetNode("ticker")), []
+    node.tick = ticks.append
+    node.start_ticking()
+    clock = ros.peer.create_publisher(Clock, "/clock", 1)
+    for seconds in (0.0, 100.0, 100.2, 100.2, 100.4, 3.0, 3.2, 3.4, 3.6):
+        ros.wait_for(
+            lambda now=seconds: node.get_clock().now().nanoseconds == round(now * 1e9),
+            lambda now=seconds: clock.publish(Clock(clock=time_to_ros(now))),
+        )
+        node.now()
+    ros.wait_for(lambda: ticks and ticks[-1] > 100.7)
+    assert ticks == sorted(ticks)
+    assert node.now() == pytest.approx(101.0)
+
+
+def test_a_pose_is_composed_through_the_chain_and_only_news_counts():
+    tree = TransformTree("map")
+    tree.update(TFMessage(transforms=[transform_to_ros(Pose(0.1, 0), "base_footprint", "base_link", 0)]), math.inf)
+    odometry = TFMessage(transforms=[transform_to_ros(Pose(1, 0), "odom", "base_footprint", 5000.0)])
+    assert tree.update(odometry, 1.0) == {"base_footprint"}
+    assert tree.lookup("base_link", 1.0) is None
+    tree.update(TFMessage(transforms=[transform_to_ros(Pose(10, 20, math.pi / 2), "/map", "odom", 1.0)]), 1.0)
+    assert tree.lookup("base_link", 1.0) == (pytest.approx((10, 21.1, math.pi / 2)), "base_footprint")
+    assert tree.update(odometry, 2.0) == set()
+    assert tree.lookup("base_link", 7.0) is None
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"horizon": 0}, {"horizon": "far"}, {"driver": "teleport"}, {"seed": 1.5}], ids=str
+)
+def test_a_bad_parameter_is_named(ros, parameters):
+    ros.start(**parameters)
+    with pytest.raises(InputError, match=next(iter(parameters))):
+        FleetNode("picky")
+
+
+def test_a_second_executor_for_one_robot_does_not_start(ros, tmp_path):
+    ros.start("__ns:=/a", state_dir=tmp_path)
+    ros.add(ExecutorNode())
+    with pytest.raises(AlreadyRunningError):
+        ExecutorNode()
+
+
+def test_for_a_real_nav2_the_simulator_is_only_the_robot(ros, tmp_path):
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(SITES["lone"]))
+    ros.start(scenario=tmp_path / "site.yaml", robots_only="true")
+    ros.add(SimNode())
+    odometry, scans, frames = [], [], set()
+    ros.peer.create_subscription(Odometry, "/a/odom", odometry.append, 10)
+    ros.peer.create_subscription(LaserScan, "/a/scan", scans.append, 10)
+    ros.peer.create_subscription(
+        TFMessage, "/a/tf", lambda tf: frames.update(t.header.frame_id for t in tf.transforms), 10
+    )
+    ros.wait_for(lambda: odometry and scans and frames)
+    assert odometry[0].pose.pose.position.x == 0
+    assert [scans[0].ranges[beam] for beam in (0, 90, 180)] == pytest.approx([9, 2, 1])
+    wheels, command = ros.peer.create_publisher(Twist, "/a/cmd_vel", 1), Twist()
+    command.linear.x = 0.4
+    ros.wait_for(wheels.get_subscription_count)
+    wheels.publish(command)
+    ros.wait_for(lambda: scans[-1].ranges[0] < 8.7)
+    assert odometry[-1].twist.twist.linear.x == pytest.approx(0.4)
+    assert frames == {"odom"}
