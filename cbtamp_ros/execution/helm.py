@@ -12,6 +12,7 @@ from cbtamp_ros.model.geometry import Pose, wrap
 
 _YAW_ACCEPTED = YAW_TOLERANCE + 0.05
 _CANCEL_AGAIN_AFTER = 0.5
+_CANCEL_IN_TRANSIT = 5.0  # so long after a cancel of our own, it may still hit a newer goal
 _HUNG_AT_GOAL_AFTER = 1.5  # a stateful RPP can sit at the end of its path for good
 _LONGEST_BACKOFF = 10.0
 _OBSTACLE_CODES = (ports.NO_CODE, ports.PATIENCE_EXCEEDED, ports.NO_VALID_CONTROL)
@@ -127,7 +128,7 @@ class Helm:
             self.has_goal = False
             if result.ending == "succeeded" and arrived:
                 self.advance(goal)
-            else:
+            elif result.ending != "canceled" or now - self._last_cancel > _CANCEL_IN_TRANSIT:
                 self._fail(now, result, math.dist(pose.point, route.point(goal)))
         elif not arrived:
             self._at_goal_since = None

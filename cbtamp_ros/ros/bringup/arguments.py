@@ -61,7 +61,7 @@ def declarations(kind: type[NodeArguments]) -> list[tuple[str, str, str]]:
     """Each argument's name, default and description, as `--show-args` gives them."""
     return [
         (entry.name, "" if entry.default is None else str(entry.default).lower(), entry.metadata["description"])
-        for entry in fields(kind)
+        for entry in sorted(fields(kind), key=lambda entry: entry.name in NodeArguments.__dataclass_fields__)
     ]
 
 

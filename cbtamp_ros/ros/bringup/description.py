@@ -16,7 +16,7 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 from cbtamp_ros.ros.bringup import gazebo, nav2, site_files
 from cbtamp_ros.ros.bringup.arguments import FleetArguments, NodeArguments, RobotArguments
-from cbtamp_ros.ros.bringup.isolation import isolated
+from cbtamp_ros.ros.bringup.isolation import isolated, room_for
 from cbtamp_ros.ros.bringup.process import PACKAGE, Process
 from cbtamp_ros.ros.options import Wiring, group_of, read_parameters
 from cbtamp_ros.sim.faults import load_faults
@@ -138,6 +138,7 @@ def describe_fleet(
         environment["GZ_SIM_RESOURCE_PATH"] = gazebo.resource_path(machine.share(gazebo.MODEL_PACKAGE), earlier)
         notes += [f"warning: {misfit}" for misfit in gazebo.misfits(scenario)]
     if is_simulated:
+        environment |= room_for(len(processes), machine.environment)
         domain = environment["ROS_DOMAIN_ID"]
         notes.append(f"simulating on this machine only; to join from another terminal: export ROS_DOMAIN_ID={domain}")
     return Description(folder, tuple(processes), environment, tuple(notes), scenario)

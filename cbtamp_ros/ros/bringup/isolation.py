@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import IO
 
 from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.model.resources import shared_file
 
 _DOMAINS = range(60, 100)
+_FEW_PROCESSES = 24  # Fast DDS finds 32, and the user will start some too
+_PROFILE_VARIABLES = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 _claims: list[IO[str]] = []  # held until this process ends
 
 
@@ -41,3 +44,10 @@ def isolated(environment: Mapping[str, str] = os.environ) -> dict[str, str]:
     if environment.get("ROS_DISTRO") == "humble":
         variables["ROS_LOCALHOST_ONLY"] = "1"
     return variables | {name: "" for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER") if environment.get(name)}
+
+
+def room_for(processes: int, environment: Mapping[str, str]) -> dict[str, str]:
+    """The variables that let so many isolated processes find each other, unless the user has a DDS profile."""
+    if processes <= _FEW_PROCESSES or any(environment.get(name) for name in _PROFILE_VARIABLES):
+        return {}
+    return dict.fromkeys(_PROFILE_VARIABLES, str(shared_file("config/many_processes.xml")))

@@ -92,5 +92,7 @@ def _on_exit(process: Process, folder: Path, restarts: int, event: Any, context:
     if process.should_restart(event.returncode) and restarts < MOST_RESTARTS:
         again = _action(process, folder, restarts + (event.returncode != ALREADY_RUNNING))
         return [TimerAction(period=RESTART_DELAY, actions=[again])]
+    if process.is_ours and event.returncode:  # an exception is the only way to a failing exit code
+        raise CbtampError(f"{process.label} ended with code {event.returncode}; see its messages above")
     is_essential = process.is_ours or process.name == "gazebo" or (process.name == "rviz" and event.returncode == 0)
     return [Shutdown(reason=f"{process.label} has ended")] if is_essential else []

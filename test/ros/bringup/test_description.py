@@ -143,6 +143,7 @@ def test_gazebo_has_one_clock_bridge_and_each_robot_in_its_namespace(describe, d
     assert isinstance(spawn["-string"], OutputOf)
     assert spawn["-string"].command[:2] == ("xacro", "namespace:=cy")
     assert description.environment["GZ_SIM_RESOURCE_PATH"].endswith("share")
+    assert description.environment["FASTRTPS_DEFAULT_PROFILES_FILE"].endswith("many_processes.xml")
     assert "gazebo_window" in describe(sim="gazebo")[1]
 
 
