@@ -34,6 +34,8 @@ def register(commands: Commands) -> None:
     )
     add("--effort", type=float, default=1.0, help="scales how long a plan is improved (default: %(default)g)")
     add("--pddl-dir", metavar="DIR", help="write each iteration's PDDL domain, problem and plan here")
+    add("--suboptimality", type=float, default=1.0, metavar="W", help="tmp-cbs: stop within this factor of the optimum")
+    add("--lattice", type=float, metavar="METRES", help="tmp-cbs: plan on a square lattice, in whole time steps")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -49,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
             time_limit=arguments.time_limit,
             effort=arguments.effort,
             pddl_dir=arguments.pddl_dir,
+            suboptimality=arguments.suboptimality,
+            lattice=arguments.lattice,
             progress=bar.show,
             stop=interrupted.is_set,
         )

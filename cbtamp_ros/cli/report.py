@@ -36,6 +36,9 @@ def summary(plan: Plan) -> str:
     text = f"Makespan {plan.makespan:.1f} s, sum of costs {plan.sum_of_costs:.1f} s, distance {plan.distance:.1f} m."
     if "seconds" in plan.stats:
         text += f" Planned in {plan.stats['seconds']:.2f} s."
+    if "bound" in plan.stats:
+        proven = "Optimal" if plan.stats["optimal"] else f"No plan costs less than {plan.stats['bound']:.1f} s"
+        text += f" {proven} on the solver's roadmap."
     return text
 
 

@@ -27,14 +27,14 @@ class Coordinator:
         self._everyone = range(len(fleet))
         self.alone = ignoring_collisions(Timetable(fleet, agenda), router)
 
-    def first_timetable(self, patience: int, tries: int) -> Timetable:
-        """Plan in order of priority, promoting whoever gets stuck. Raises the last `StuckError` if no try works.
+    def first_timetable(self, patience: int, tries: int, priorities: Sequence[float] = ()) -> Timetable:
+        """Plan by `priorities`, lowest first, promoting whoever gets stuck. Raises the last `StuckError` if no try works.
 
         Tries alternate. A bold one ignores the robots still to be planned, which lets them all set off at once. A
         careful one proves for every leg that the others can get out of its way, and searches jointly if not.
         """
         sign = 1 if self._objective == "sum_of_costs" else -1  # short jobs first, or else the longest
-        ranks = [sign * self.alone.busy_until(robot) for robot in self._everyone]
+        ranks = list(priorities) or [sign * self.alone.busy_until(robot) for robot in self._everyone]
         has_deadlines = any(visit.deadline < math.inf for visit in self._agenda.visits)
         for attempt in range(tries):
             table = Timetable(self._fleet, self._agenda)

@@ -138,9 +138,13 @@ class Timetable:
     def cost(self, objective: Objective) -> Cost:
         robots = range(len(self.fleet))
         driving = sum(leg.length / leg.mover.drive.speed for robot in robots for leg in self.all_legs(robot))
-        total = sum(map(self.share_of_costs, robots)) if objective == "sum_of_costs" else 0.0
+        total = self.sum_of_costs if objective == "sum_of_costs" else 0.0
         value = objective_value(objective, [self.busy_until(robot) for robot in robots], total, driving)
         return Cost(sum(self.lateness().values()), value)
+
+    @property
+    def sum_of_costs(self) -> float:
+        return sum(map(self.share_of_costs, range(len(self.fleet))))
 
     @property
     def makespan(self) -> float:

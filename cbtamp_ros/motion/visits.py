@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,6 +60,11 @@ class Agenda:
                 self.followers[earlier].append(number)
             if visit.station is not None:
                 self.at_station.setdefault(visit.station, []).append(number)
+
+    @property
+    def signature(self) -> Hashable:
+        """The same for two agendas in which every robot does the same things in the same order."""
+        return tuple(tuple((self.visits[n].task, self.visits[n].parts) for n in numbers) for numbers in self.of_robot)
 
     def next_goal(self, robot: int, number: int) -> Goal | None:
         later = (self.visits[other] for other in self.of_robot[robot] if other > number)

@@ -13,14 +13,17 @@ from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.solvers import cbtamp
+from cbtamp_ros.solvers import cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
+from cbtamp_ros.tasking.planners import check_task_planner
 from cbtamp_ros.validation import find_faults
 
 SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
     "cbtamp": cbtamp.solve,
+    "tmp-cbs": tmp_cbs.solve,
+    "prioritized": prioritized.solve,
 }
 DEFAULT_TIME_LIMIT = 60.0
 _REPORT_EVERY = 0.2
@@ -35,6 +38,8 @@ def plan(
     time_limit: float = DEFAULT_TIME_LIMIT,
     effort: float = 1.0,
     pddl_dir: str | os.PathLike[str] | None = None,
+    suboptimality: float = 1.0,
+    lattice: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     stop: Callable[[], bool] | None = None,
     roadmaps: RoadmapCache | None = None,
@@ -43,15 +48,11 @@ def plan(
 
     The search improves its plan until it stalls, `time_limit` seconds have passed, or `stop` returns true. `effort`
     scales how long it tries before it counts as stalled. `progress` is called for each better plan and a few times a
-    second. Keep one `roadmaps` cache to plan faster on the same site again.
+    second. Keep one `roadmaps` cache to plan faster on the same site again. `suboptimality` and `lattice` are for the
+    solver `tmp-cbs`; docs/solvers.md explains them.
 
     Raises `InputError` for a bad option, `ImpossibleError` if no plan exists, and `NoPlanError` if none was found.
     """
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
-    for name, value in {"time limit": time_limit, "effort": effort}.items():
-        if not value > 0 or (name == "effort" and value == math.inf):
-            raise InputError(f"the {name} must be a number above 0, not {value:g}")
     reported = 0.0
 
     def report() -> None:
@@ -67,7 +68,8 @@ def plan(
         return stop is not None and stop()
 
     budget = Budget(time_limit, pulse)
-    options = Options(task_planner, effort, None if pddl_dir is None else user_path(pddl_dir))
+    options = Options(task_planner, effort, None if pddl_dir is None else user_path(pddl_dir), suboptimality, lattice)
+    _check_options(solver, time_limit, options)
     context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
     try:
         model = TaskModel(scenario, context.roadmaps, budget)
@@ -76,6 +78,21 @@ def plan(
     except OutOfTimeError:
         context.stats["cut_short"] = True
     return _validated_plan(context, solver)
+
+
+def _check_options(solver: str, time_limit: float, options: Options) -> None:
+    if solver not in SOLVERS:
+        raise InputError(f"unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
+    check_task_planner(options.task_planner)
+    if not time_limit > 0:
+        raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
+    for name, value in {"effort": options.effort, "lattice spacing": options.lattice}.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"the {name} must be a number above 0, not {value:g}")
+    if not 1 <= options.suboptimality < math.inf:
+        raise InputError(f"the suboptimality must be 1 or more, such as 1.05 for 5 %, not {options.suboptimality:g}")
+    if solver != "tmp-cbs" and (options.suboptimality != 1 or options.lattice):
+        raise InputError(f"a suboptimality and a lattice are options of the solver 'tmp-cbs', not of '{solver}'")
 
 
 def _validated_plan(context: Context, solver: str) -> Plan:

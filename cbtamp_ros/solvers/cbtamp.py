@@ -14,10 +14,10 @@ _ITERATIONS, _ITERATIONS_WITHOUT_PLAN = 5, 12
 _RUNNER_UP_WORK = 2500  # per robot
 
 
-def solve(context: Context, model: TaskModel) -> None:
+def solve(context: Context, model: TaskModel, motion: MotionStep | None = None) -> None:
     options, budget = context.options, context.budget
     planner = make_task_planner(options.task_planner, model, context.rng, budget, options.pddl_dir)
-    motion = MotionStep(context, model)
+    motion = motion or MotionStep(context, model)
     efforts = _EFFORTS_SMALL if len(model.jobs) < _SMALL else _EFFORTS_LARGE
     regions: list[Region] = []
     for iteration in range(_ITERATIONS_WITHOUT_PLAN):
@@ -29,14 +29,14 @@ def solve(context: Context, model: TaskModel) -> None:
         best, *runners_up = planner.propose(Waypoints(model, regions, budget), effort * options.effort)
 
         # 2. Make the promising schedules collision-free.
-        motion.realise(best, min_gain=0.003, polish=not is_sketch)
+        motion.realise(best.agenda(), min_gain=0.003, polish=not is_sketch)
         allowed = budget.work + _RUNNER_UP_WORK * len(model.fleet) * options.effort / (1 + 3 * iteration)
         for schedule in runners_up:
             if budget.work < allowed or not context.has_plan:
-                motion.realise(schedule, min_gain=0.02, polish=True)
+                motion.realise(schedule.agenda(), min_gain=0.02, polish=True)
 
         # 3. Learn where the best one collides as it stands. A sketch says little about where good plans do.
-        known, regions = regions, regions if is_sketch else learn_regions(regions, motion.as_scheduled(best))
+        known, regions = regions, regions if is_sketch else learn_regions(regions, motion.as_scheduled(best.agenda()))
         context.record_iteration(max(best.finishes), regions)
         context.stats["cut_short"] = planner.hurried
         stalled = iteration > 1 and before is not None and not context.is_better_than(before, 0.002)

@@ -29,6 +29,8 @@ class Options:
     task_planner: str = "schedule"
     effort: float = 1.0
     pddl_dir: Path | None = None
+    suboptimality: float = 1.0
+    lattice: float | None = None
 
 
 @dataclass
@@ -66,10 +68,10 @@ class Context:
             }
         )
 
-    def offer(self, table: Timetable) -> bool:
-        """Keep a timetable if it is the best yet."""
+    def offer(self, table: Timetable, insist: bool = False) -> bool:
+        """Keep a timetable if it is the best yet, or if the solver insists, for reasons of its own."""
         cost = table.cost(self.scenario.objective)
-        if not self.would_gain(cost):
+        if not insist and not self.would_gain(cost):
             return False
         self.best, self.best_cost = table, cost
         if late := {table.agenda.visits[number].task or "": seconds for number, seconds in table.lateness().items()}:

@@ -6,9 +6,9 @@ from cbtamp_ros.motion.coordinate import Coordinator
 from cbtamp_ros.motion.dispatch import StuckError, ignoring_collisions
 from cbtamp_ros.motion.router import Router
 from cbtamp_ros.motion.timetable import Timetable
+from cbtamp_ros.motion.visits import Agenda
 from cbtamp_ros.solvers.context import Context
 from cbtamp_ros.tasking.model import TaskModel
-from cbtamp_ros.tasking.schedule import Schedule
 
 _PATIENCE, _MOST_PATIENCE = 60, 4000  # states of a joint search
 _FIRST_POLISH = 0.2  # of the final one
@@ -17,23 +17,22 @@ _FIRST_POLISH = 0.2  # of the final one
 class MotionStep:
     def __init__(self, context: Context, model: TaskModel) -> None:
         self._context, self._model = context, model
-        self._router = Router(context.budget)
+        self.router = Router(context.budget)
         self._tried: set[Hashable] = set()
         self._leader: Coordinator | None = None
         self._patience = _PATIENCE
 
-    def as_scheduled(self, schedule: Schedule) -> Timetable:
-        """The schedule's timed paths, collisions and all."""
-        return ignoring_collisions(Timetable(self._model.fleet, schedule.agenda()), self._router, on_schedule=True)
+    def as_scheduled(self, agenda: Agenda) -> Timetable:
+        """The agenda's timed paths, collisions and all."""
+        return ignoring_collisions(Timetable(self._model.fleet, agenda), self.router, on_schedule=True)
 
-    def realise(self, schedule: Schedule, min_gain: float, polish: bool) -> None:
-        """Offer a safe timetable for a schedule, unless it could not beat the best plan by the share `min_gain`."""
+    def realise(self, agenda: Agenda, min_gain: float, polish: bool) -> None:
+        """Offer a safe timetable for an agenda, unless it could not beat the best plan by the share `min_gain`."""
         context, objective = self._context, self._context.scenario.objective
-        if context.has_plan and schedule.signature in self._tried:
+        if context.has_plan and agenda.signature in self._tried:
             return
-        self._tried.add(schedule.signature)
-        agenda = schedule.agenda()
-        coordinator = Coordinator(self._model.fleet, agenda, objective, self._router, context.rng)
+        self._tried.add(agenda.signature)
+        coordinator = Coordinator(self._model.fleet, agenda, objective, self.router, context.rng)
         if context.best is not None and not context.would_gain(coordinator.alone.cost(objective), min_gain):
             return
         try:

@@ -5,10 +5,16 @@ from pathlib import Path
 from typing import Protocol
 
 from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.tasking.model import TaskModel
+from cbtamp_ros.tasking.pddl.engines import ENGINES, choose_engine
+from cbtamp_ros.tasking.pddl.planner import PddlPlanner, WrittenAsPddl
 from cbtamp_ros.tasking.schedule import Schedule
 from cbtamp_ros.tasking.search import ScheduleSearch
 from cbtamp_ros.tasking.waypoints import Waypoints
+
+TASK_PLANNERS = ("schedule", "pddl", *(f"pddl:{engine}" for engine in ENGINES))
 
 
 class TaskPlanner(Protocol):
@@ -18,7 +24,15 @@ class TaskPlanner(Protocol):
         """One or more schedules that allow for the regions, best first."""
 
 
+def check_task_planner(name: str) -> None:
+    if name not in TASK_PLANNERS:
+        raise InputError(f"unknown task planner '{name}'; {suggestion(name, TASK_PLANNERS)}")
+
+
 def make_task_planner(
     name: str, model: TaskModel, rng: random.Random, budget: Budget, pddl_dir: Path | None
 ) -> TaskPlanner:
-    return ScheduleSearch(model, rng, budget)
+    if name != "schedule":
+        return PddlPlanner(model, choose_engine(name.partition(":")[2]), rng, budget, pddl_dir)
+    search = ScheduleSearch(model, rng, budget)
+    return search if pddl_dir is None else WrittenAsPddl(search, model, pddl_dir)

@@ -1,13 +1,13 @@
 """Times for a given choice of robots and order of tasks, with waits at stations and conflict regions."""
 
-import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from cbtamp_ros.motion.timetable import Cost, objective_value
-from cbtamp_ros.motion.visits import Agenda, Part, Visit
+from cbtamp_ros.motion.visits import Agenda
+from cbtamp_ros.tasking.events import Event, agenda_of
 from cbtamp_ros.tasking.model import Mode, Step, TaskModel
 from cbtamp_ros.tasking.places import ANYWHERE
 from cbtamp_ros.tasking.waypoints import Way, Waypoints
@@ -16,12 +16,13 @@ _WORTH_A_DETOUR = 0.15  # share of a way's time spent waiting
 
 
 class Trip(NamedTuple):
-    """A drive through regions, and when it takes each one's semaphore."""
+    """A drive from place to place, and when it takes the semaphore of each region on the way."""
 
     robot: int
     origin: int
     target: int
     way: Way
+    departure: float
     entered: tuple[float, ...]
     arrival: float
 
@@ -55,30 +56,12 @@ class Schedule:
         return tuple(map(tuple, routes))
 
     def agenda(self) -> Agenda:
-        model = self.model
-        visits: list[Visit] = []
-        last_visit: dict[int, int] = {}
-        for number in self.order:
-            job, steps = model.jobs[number], self.modes[number].steps
-            for step, start in zip(steps, self.starts[number], strict=True):
-                goals = map(model.goal, step.robots, step.places)
-                visits.append(
-                    Visit(
-                        parts=tuple(map(Part, step.robots, goals, step.kinds)),
-                        task=job.task.name,
-                        seconds=step.seconds,
-                        station=step.station,
-                        release=job.task.release,
-                        deadline=job.deadline if step is steps[-1] else math.inf,
-                        after=tuple(last_visit[earlier] for earlier in job.after if step is steps[0]),
-                        planned=start,
-                    )
-                )
-            last_visit[number] = len(visits) - 1
-        for robot, end in enumerate(model.places.ends):
-            if end != ANYWHERE:
-                visits.append(Visit((Part(robot, model.goal(robot, end), None),), planned=self.finishes[robot]))
-        return Agenda(visits, len(model.fleet))
+        events = [
+            Event(job, step, start)
+            for job in self.order
+            for step, start in zip(self.modes[job].steps, self.starts[job], strict=True)
+        ]
+        return agenda_of(self.model, events)
 
 
 class Timer:
@@ -148,7 +131,9 @@ class Timer:
         self._driving += seconds
         way = self._waypoints.way(robot, origin, target) if self._waypoints.regions else None
         if way is None or not way.crossings:
-            return self._free[robot] + seconds + self._gap
+            departure, arrival = self._free[robot], self._free[robot] + seconds + self._gap
+            self._trips.append(Trip(robot, origin, target, Way((), seconds), departure, (), arrival))
+            return arrival
         trip, claims = self._try(robot, origin, target, way)
         if trip.arrival - self._free[robot] > seconds * (1 + _WORTH_A_DETOUR):
             for crossing in way.crossings:
@@ -162,13 +147,13 @@ class Timer:
         return trip.arrival
 
     def _try(self, robot: int, origin: int, target: int, way: Way) -> tuple[Trip, list[_Claim]]:
-        pace, gap, time = self._model.pace[robot], self._gap, self._free[robot]
+        gap, time = self._gap, self._free[robot]
         claims = []
         for region, waypoints, (approach, enter, cross, leave) in way.crossings:
-            whole = (enter + cross + leave) * pace + 6 * gap
-            held = whole - (0.0 if self._late_release else leave * pace)
-            time = self._first_free(self._claims[region], time + approach * pace + 2 * gap, held, waypoints[0])
+            whole = enter + cross + leave + 3 * gap
+            held = whole - (0.0 if self._late_release else leave)
+            time = self._first_free(self._claims[region], time + approach + gap, held, waypoints[0])
             claims.append(_Claim(time, time + held, waypoints[0]))
             time += whole
-        arrival = time + way.last_metres * pace + self._model.overhead[robot] + 2 * gap
-        return Trip(robot, origin, target, way, tuple(claim.start for claim in claims), arrival), claims
+        entered = tuple(claim.start for claim in claims)
+        return Trip(robot, origin, target, way, self._free[robot], entered, time + way.last_seconds + gap), claims

@@ -9,11 +9,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
 import shapely
 
 from cbtamp_ros.model.budget import Budget
-from cbtamp_ros.model.geometry import Point
+from cbtamp_ros.model.geometry import Ints, Point
 from cbtamp_ros.motion.regions import Mouth, Region
 from cbtamp_ros.roadmap.goals import Goal
 from cbtamp_ros.roadmap.graph import DistanceField, Roadmap
@@ -26,17 +25,17 @@ Waypoint: TypeAlias = int | Point  # a place by its number, or a point of a mout
 class Crossing(NamedTuple):
     """The way up to a region and through it: entry, collision waypoint, collision waypoint, entry.
 
-    `metres` are the lengths of the four hops that end at these. A place inside the region stands for a whole mouth.
+    `seconds` are the times of the four hops that end at these. A place inside the region stands for a whole mouth.
     """
 
     region: int
     waypoints: tuple[Waypoint, Waypoint, Waypoint, Waypoint]
-    metres: tuple[float, float, float, float]
+    seconds: tuple[float, float, float, float]
 
 
 class Way(NamedTuple):
     crossings: tuple[Crossing, ...]
-    last_metres: float
+    last_seconds: float
 
 
 class Waypoints:
@@ -46,22 +45,24 @@ class Waypoints:
         self.model = model
         self.regions = tuple(regions)
         self._budget = budget
-        self._ways: dict[tuple[Roadmap, int, int, int | None], Way | None] = {}
+        self._ways: dict[tuple[int, int, int, int | None], Way | None] = {}
+        kinds = [(mover.roadmap, mover.drive) for mover in model.fleet]
+        self._kind = [kinds.index(kind) for kind in kinds]  # robots of one kind share their ways
         self._goals: dict[tuple[Roadmap, Point], Goal] = {}
         self._detours: dict[tuple[Goal, int], DistanceField] = {}
-        self._closed: dict[tuple[Roadmap, int], np.ndarray] = {}
+        self._closed: dict[tuple[Roadmap, int], Ints] = {}
         self._index = shapely.STRtree([region.shape for region in regions])
 
     def way(self, robot: int, origin: int, target: int, avoiding: int | None = None) -> Way | None:
         """The shortest way, or the shortest that keeps out of one region."""
-        key = self.model.fleet[robot].roadmap, origin, target, avoiding
+        key = self._kind[robot], origin, target, avoiding
         if key not in self._ways:
             self._ways[key] = self._find(robot, origin, target, avoiding)
         return self._ways[key]
 
     def _find(self, robot: int, origin: int, target: int, avoiding: int | None) -> Way | None:
-        direct = Way((), self.model.metres[robot][origin][target])
-        if not self.regions or target == ANYWHERE or direct.last_metres in (0, math.inf):
+        direct = Way((), self.model.travel(robot, origin, target))
+        if not self.regions or target == ANYWHERE or direct.last_seconds in (0, math.inf):
             return direct if avoiding is None else None
         self._budget.spend(5)
         goal = self.model.goal(robot, target)
@@ -77,15 +78,16 @@ class Waypoints:
             way_out = (target, target) if final == len(path) - 1 else self._mouth(region, path[final + 1])
             if way_in != way_out and (first, final) != (0, len(path) - 1):
                 hops = itertools.pairwise((last, *way_in, *way_out[::-1]))
-                approach, enter, cross, leave = (self._metres(robot, *hop) for hop in hops)
+                approach, enter, cross, leave = (self._seconds(robot, *hop) for hop in hops)
                 if approach + enter + cross + leave < math.inf:  # a larger robot may not fit at these waypoints
                     crossings.append(
                         Crossing(region, (*way_in, way_out[1], way_out[0]), (approach, enter, cross, leave))
                     )
                     last = way_out[0]
         if avoiding is not None and not crossings:
-            return Way((), sum(itertools.starmap(math.dist, itertools.pairwise(path))))
-        return Way(tuple(crossings), self._metres(robot, last, target))
+            metres = sum(itertools.starmap(math.dist, itertools.pairwise(path)))
+            return Way((), metres * self.model.pace[robot] + self.model.overhead[robot])
+        return Way(tuple(crossings), self._seconds(robot, last, target))
 
     def _stretches(self, path: list[Point]) -> list[tuple[int, int, int]]:
         """(region, first point, last point) for each region that a path passes, in order."""
@@ -96,19 +98,24 @@ class Waypoints:
     def _mouth(self, region: int, outside: Point) -> Mouth:
         return min(self.regions[region].mouths, key=lambda mouth: math.dist(mouth.entry, outside))
 
-    def _metres(self, robot: int, origin: Waypoint, target: Waypoint) -> float:
-        if isinstance(origin, int) and isinstance(target, int):
-            return self.model.metres[robot][origin][target]
+    def _seconds(self, robot: int, origin: Waypoint, target: Waypoint) -> float:
+        model = self.model
         if isinstance(origin, int):
-            origin, target = target, origin
-        assert not isinstance(origin, int)
+            if isinstance(target, int):
+                return model.travel(robot, origin, target)
+            return (
+                min(map(self._goal(robot, target).distance_from, model.goal(robot, origin).spots)) * model.pace[robot]
+            )
         if isinstance(target, int):
-            return self.model.goal(robot, target).distance_from(origin)
+            return model.goal(robot, target).distance_from(origin) * model.pace[robot] + model.overhead[robot]
+        return self._goal(robot, target).distance_from(origin) * model.pace[robot]
+
+    def _goal(self, robot: int, point: Point) -> Goal:
         roadmap = self.model.fleet[robot].roadmap
-        if (roadmap, target) not in self._goals:
+        if (roadmap, point) not in self._goals:
             self._budget.spend(len(roadmap.points) / 100)
-            self._goals[roadmap, target] = Goal(roadmap, [target])
-        return self._goals[roadmap, target].distance_from(origin)
+            self._goals[roadmap, point] = Goal(roadmap, [point])
+        return self._goals[roadmap, point]
 
     def _detour(self, goal: Goal, region: int) -> DistanceField:
         roadmap = goal.roadmap

@@ -1,0 +1,1 @@
+"""The `pddl` task planner: the task model as a temporal PDDL problem, solved by an outside engine."""
