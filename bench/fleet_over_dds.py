@@ -111,7 +111,8 @@ def hosts(count: int) -> Iterator[list[str]]:
                 shell("ip", "-n", made[0], "link", "set", f"port{index}", "master", "lan", "up")
             else:
                 shell("ip", "-n", host, "link", "add", "lan", "type", "bridge", "mcast_snooping", "0")
-            setup = f"address add 10.99.0.{index + 1}/24 dev lan\nlink set lan up\nlink set lo up\nroute add 224.0.0.0/4 dev lan"
+            setup = f"address add 10.99.0.{index + 1}/24 dev lan\n"
+            setup += "link set lan up\nlink set lo up\nroute add 224.0.0.0/4 dev lan"
             shell("ip", "-n", host, "-batch", "-", script=setup)
         yield made
     finally:

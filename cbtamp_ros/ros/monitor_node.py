@@ -2,6 +2,8 @@
 
 import math
 import sys
+import time
+from dataclasses import replace
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -18,7 +20,7 @@ from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.fleet_markers import robot_markers
 from cbtamp_ros.ros.journal import Journal, append_trace, state_folder
-from cbtamp_ros.ros.node import LATCHED, NEWEST, FleetNode, run_node
+from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.poses import PoseListener
 
 _DIAGNOSTICS_PERIOD = 1.0
@@ -42,6 +44,7 @@ class MonitorNode(FleetNode):
         self._trace = Trace()
         self._diagnosed_at = -math.inf
         self._marker_periods = 0
+        self._ends_at: float | None = None
         self._publisher = self.create_publisher(String, names.CLEARANCE, LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, 10)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
@@ -64,7 +67,7 @@ class MonitorNode(FleetNode):
         self._logic.hear_status(self.now(), robot, status)
 
     def _hear_mission(self, mission: Mission) -> None:
-        if self.get_clock().now().nanoseconds == 0:
+        if self.get_clock().now().nanoseconds == 0 or self._ends_at:
             return
         if self._mission is None and mission.time > self.now() + _MISSED_STEP_BACK:
             self.steady.catch_up(mission.time)
@@ -84,7 +87,7 @@ class MonitorNode(FleetNode):
             report.header.stamp = self.get_clock().now().to_msg()
             self._diagnostics.publish(report)
             self._diagnosed_at = now
-        self.announce(self._logic.events)
+        self.announce([] if self._ends_at else self._logic.events)
 
     def _draw(self) -> None:
         is_due = self._markers.get_subscription_count() or self._marker_periods % _UNWATCHED_MARKER_PERIODS == 0
@@ -99,8 +102,14 @@ class MonitorNode(FleetNode):
             append_trace(self._folder, self._trace)
 
     def wind_down(self) -> bool:
-        self._flush_trace()
-        return True
+        """Executors on other computers outlive us, so the last word is to halt."""
+        if self._ends_at is None:
+            self._ends_at = time.monotonic() + HEARTBEAT
+            self._flush_trace()
+        if self._mission:
+            self._logic.hear_mission(replace(self._mission, paused=True))
+            self.tick(self.now())
+        return time.monotonic() >= self._ends_at
 
 
 def _diagnostic(robot: str, clearance: Clearance) -> DiagnosticStatus:

@@ -76,11 +76,9 @@ class Pursuit:
         points, index = self.points, self._nearest
         while index + 1 < len(points) and _is_level(here, points[index], points[index + 1]):
             index += 1
-        while (
-            index + 1 < len(points)
-            and math.dist(here, points[index]) < reach
-            and _is_straight(here, *points[index : index + 2])
-        ):
+        while 0 < index < len(points) - 1 and math.dist(here, points[index]) < reach:
+            if not _is_straight(*points[index - 1 : index + 2]):
+                break
             index += 1
         distance = math.dist(here, points[index])
         return points[index] if distance <= reach else between(here, points[index], reach / distance)
@@ -94,4 +92,4 @@ def _is_level(here: Point, point: Point, following: Point) -> bool:
 
 
 def _is_straight(first: Point, second: Point, third: Point) -> bool:
-    return math.dist(first, second) + math.dist(second, third) <= math.dist(first, third) + 1e-5
+    return math.dist(first, second) + math.dist(second, third) <= math.dist(first, third) + 1e-7
