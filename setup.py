@@ -19,7 +19,7 @@ setup(
     description="Collision-free task and motion planning for fleets of ROS 2 robots",
     license="Apache-2.0",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"]},
+    package_data={PACKAGE: ["py.typed", "viz/player.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -27,10 +27,10 @@ setup(
         *shared_files(),
     ],
     python_requires=">=3.10",
-    install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10"],
+    install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10", "matplotlib>=3.6"],
     extras_require={
         "pddl": ["unified-planning", "up-kairos", "up-tamer"],
-        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "colcon-common-extensions"],
+        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "colcon-common-extensions", "jsonschema", "playwright"],
     },
     entry_points={"console_scripts": ["cbtamp = cbtamp_ros.cli.main:main"]},
 )

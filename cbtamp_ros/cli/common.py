@@ -1,10 +1,13 @@
 """What the subcommands share."""
 
 import argparse
+import os
 import sys
 from collections.abc import Callable
 from typing import TypeAlias
 
+from cbtamp_ros.model.files import user_path
+from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 
@@ -26,8 +29,9 @@ def add_command(
 
 
 def read_scenario(path: str) -> Scenario:
-    """Load a scenario and show its warnings."""
-    scenario = load_scenario(path)
+    """Load a scenario file, or else the shipped example of that name, and show its warnings."""
+    example = None if os.path.lexists(user_path(path)) else example_scenarios().get(path)
+    scenario = load_scenario(example or path)
     for warning in scenario.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return scenario

@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from cbtamp_ros.cli import check, export, fleet, live, plan, simulate
+from cbtamp_ros.cli import check, export, fleet, init, live, plan, show, simulate
 from cbtamp_ros.model.errors import CbtampError
 
 # Each has `register(commands)`, which adds its parser and sets `run`, a function from arguments to an exit code.
-COMMANDS = (plan, check, simulate, fleet, live, export)
+COMMANDS = (init, plan, check, show, simulate, fleet, live, export)
 INTERRUPTED = 130
 
 

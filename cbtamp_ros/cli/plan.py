@@ -42,6 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         check_writable(arguments.output)
     scenario = read_scenario(arguments.scenario)
+    if arguments.solver != "belief" and any(task.max_sigma for task in scenario.tasks.values()):
+        print("warning: only the solver 'belief' heeds 'max_sigma'", file=sys.stderr)
     with _ctrl_c() as interrupted, ProgressBar(arguments.time_limit, sys.stderr) as bar:
         result = plan(
             scenario,

@@ -37,6 +37,12 @@ def between(origin: Point, target: Point, share: float) -> Point:
     return origin[0] + share * (target[0] - origin[0]), origin[1] + share * (target[1] - origin[1])
 
 
+def largest_sigma(covariance: Floats) -> Floats:
+    """The longer half-axis of the one-sigma ellipse of each [xx, xy, yy]."""
+    xx, xy, yy = np.moveaxis(covariance, -1, 0)
+    return np.asarray(np.sqrt(np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), 0)))
+
+
 def outlines(shape: Shape) -> list[Floats]:
     """Every ring and loose line of a shape, as an array of points each."""
     if shape.geom_type.startswith(("Multi", "Geometry")):

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from PIL import Image
 
 from cbtamp_ros.model.fields import Field
 from cbtamp_ros.model.files import read_text, user_path
-from cbtamp_ros.model.geometry import Bools, Floats, Point
+from cbtamp_ros.model.geometry import Bools, Floats, Point, Shape
 from cbtamp_ros.model.limits import MAX_MAP_PIXELS, MAX_YAML_BYTES
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
@@ -47,7 +48,15 @@ class OccupancyMap:
         """Rows [xmin, ymin, xmax, ymax] that cover the blocked cells, or those near `window`: one per run in a row."""
         corners = (np.reshape(window or self.bounds, (2, 2)) - self.origin) / self.resolution
         (left, bottom), (right, top) = np.maximum(np.floor(corners).astype(int) + np.array([[0], [1]]), 0)
-        blocked = np.pad(self.cells[bottom:top, left:right] != FREE, ((0, 0), (1, 1)))
+        return self._boxes(self.cells[bottom:top, left:right] != FREE, left, bottom)
+
+    def occupied_shape(self) -> Shape | None:
+        """The occupied cells as polygons: what a Nav2 keep-out mask forbids."""
+        boxes = self._boxes(self.cells == OCCUPIED, 0, 0).round(9)
+        return shapely.union_all(shapely.box(*boxes.T)).simplify(1e-9) if len(boxes) else None
+
+    def _boxes(self, cells: Bools, left: int, bottom: int) -> Floats:
+        blocked = np.pad(cells, ((0, 0), (1, 1)))
         rows, columns = np.nonzero(blocked[:, 1:] != blocked[:, :-1])
         boxes = np.column_stack([columns[::2], rows[::2], columns[1::2], rows[::2] + 1])
         return np.asarray((boxes + np.tile([left, bottom], 2)) * self.resolution + np.tile(self.origin, 2))

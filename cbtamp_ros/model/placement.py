@@ -39,6 +39,8 @@ def _forbidden_place(scenario: Scenario, robot: Robot) -> str | None:
         blur = min(scenario.map.resolution, body / 2)  # a mapped wall is up to a cell thicker than the real one
         if shapely.distance(boxes, centre).min(initial=math.inf) < body - blur:
             return "in a wall or in unmapped space"
+    if scenario.keepout and scenario.keepout.intersects(centre):
+        return "in a keep-out area"
     for zone in robot.avoid:
         if scenario.zones[zone].intersects(centre):
             return f"in the zone '{zone}', which it must avoid"

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from cbtamp_ros.model.geometry import Floats, Pose, wrap
+from cbtamp_ros.model.geometry import Floats, Pose, largest_sigma, wrap
 from cbtamp_ros.model.scenario import Scenario
 
 ActionKind: TypeAlias = Literal["move", "wait", "work", "load", "unload", "give", "take"]
@@ -25,10 +25,14 @@ class Action:
 
 @dataclass(frozen=True, eq=False)
 class RobotPlan:
-    """`path` has rows [t, x, y, yaw] from t = 0, straight and even between rows; the robot stays at the last."""
+    """`path` has rows [t, x, y, yaw] from t = 0, straight and even between rows; the robot stays at the last.
+
+    `covariance`, from the solver `belief`, has rows [t, xx, xy, yy] of the position's.
+    """
 
     path: Floats
     actions: tuple[Action, ...] = ()
+    covariance: Floats | None = None
 
     @property
     def task_actions(self) -> tuple[Action, ...]:
@@ -45,6 +49,13 @@ class RobotPlan:
 
     def positions(self, times: Floats) -> Floats:
         return np.stack([np.interp(times, self.path[:, 0], self.path[:, axis]) for axis in (1, 2)], axis=-1)
+
+    def sigma_at(self, time: float) -> float | None:
+        """The standard deviation of the position in its worst direction, if the plan knows it."""
+        if self.covariance is None:
+            return None
+        row = max(int(np.searchsorted(self.covariance[:, 0], time + 1e-9)) - 1, 0)
+        return float(largest_sigma(self.covariance[row, 1:]))
 
     def pose_at(self, time: float) -> Pose:
         row = int(np.searchsorted(self.path[:, 0], time, side="right"))

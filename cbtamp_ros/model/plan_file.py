@@ -46,7 +46,8 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 
 def _robot_to_json(robot: RobotPlan) -> dict[str, Any]:
     actions = [{key: value for key, value in vars(action).items() if value is not None} for action in robot.actions]
-    return {"path": robot.path.tolist(), "actions": actions}
+    covariance = {} if robot.covariance is None else {"covariance": robot.covariance.tolist()}
+    return {"path": robot.path.tolist(), "actions": actions, **covariance}
 
 
 def plan_from_json(data: Any, source: str = "plan") -> Plan:
@@ -79,7 +80,8 @@ def _robot_from_json(data: Any, where: str) -> RobotPlan:
         kind = _choice(action, "kind", get_args(ActionKind), here)
         task = _get(action, "task", str, here) if kind in TASK_KINDS else None
         actions.append(Action(kind, _number(action, "start", here), _number(action, "end", here), task))
-    return RobotPlan(_rows(data, "path", "t, x, y, yaw", where), tuple(actions))
+    covariance = _rows(data, "covariance", "t, xx, xy, yy", where) if "covariance" in data else None
+    return RobotPlan(_rows(data, "path", "t, x, y, yaw", where), tuple(actions), covariance)
 
 
 def _get(data: Any, key: str, kind: Any, where: str) -> Any:

@@ -12,3 +12,10 @@ def shared_file(relative: str) -> Path:
         if (root / "package.xml").exists() and (root / relative).exists():
             return root / relative
     raise InputError(f"{relative} is missing from this installation of cbtamp_ros; install it again")
+
+
+def example_scenarios() -> dict[str, Path]:
+    """The scenarios in `maps/` by name, such as `demo` or `paper/3_long_passage`."""
+    folder = shared_file("maps")
+    files = sorted(file for file in folder.rglob("*.yaml") if "\nrobots:" in file.read_text())
+    return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}

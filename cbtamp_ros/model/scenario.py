@@ -21,6 +21,15 @@ ROBOT_MODELS: Mapping[str, Mapping[str, float]] = {
 
 
 @dataclass(frozen=True)
+class Noise:
+    """Standard deviations: of the start position, of the position after a metre, and of the yaw after a radian."""
+
+    start: float = 0.02
+    per_metre: float = 0.02
+    per_radian: float = 0.02
+
+
+@dataclass(frozen=True)
 class Robot:
     """A disc with skills. Without a `turn_rate` it is holonomic.
 
@@ -41,6 +50,7 @@ class Robot:
     avoid: tuple[str, ...] = ()
     within: str | None = None
     model: str | None = None
+    noise: Noise = Noise()
     ready_at: float = 0.0
     carrying: str | None = None
 
@@ -82,6 +92,7 @@ class Task:
     after: tuple[str, ...] = ()
     release: float = 0.0
     deadline: float | None = None
+    max_sigma: float | None = None
 
     @property
     def is_transport(self) -> bool:
@@ -98,6 +109,14 @@ class Handover:
 
 
 @dataclass(frozen=True)
+class Sensing:
+    range: float = 4.0
+    range_sigma: float = 0.05
+    bearing_sigma: float = 0.02
+    mutual: bool = True
+
+
+@dataclass(frozen=True)
 class Scenario:
     """A whole planning problem. Derive a changed one with `dataclasses.replace`.
 
@@ -111,10 +130,17 @@ class Scenario:
     tasks: Mapping[str, Task] = field(default_factory=dict)
     map: OccupancyMap | None = None
     obstacles: tuple[Shape, ...] = ()
+    keepout: Shape | None = None
     zones: Mapping[str, Shape] = field(default_factory=dict)
     objective: Objective = "makespan"
     reach: float = 0.3
     handover: Handover = Handover()
+    landmarks: tuple[Point, ...] = ()
+    sensing: Sensing = Sensing()
+    uncertainty_weight: float = 1.0
+    effort_weight: float = 1.0
+    goal_weight: float = 0.0
+    margin_sigmas: float = 0.0
     blockages: tuple[Shape, ...] = ()
     source: Path | None = None
     warnings: tuple[str, ...] = ()

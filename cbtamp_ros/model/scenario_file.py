@@ -21,9 +21,11 @@ from cbtamp_ros.model.scenario import (
     DEFAULT_MARGIN,
     ROBOT_MODELS,
     Handover,
+    Noise,
     Objective,
     Robot,
     Scenario,
+    Sensing,
     Station,
     StationKind,
     Task,
@@ -32,15 +34,18 @@ from cbtamp_ros.model.scenario import (
 SCENARIO_VERSION = 1
 SCENARIO_KEYS = (
     *("version", "map", "bounds", "obstacles", "objective", "reach"),
-    *("robots", "stations", "tasks", "zones", "handover"),
+    *("robots", "stations", "tasks", "zones", "handover", "keepout"),
+    *("landmarks", "sensing", "uncertainty_weight", "effort_weight", "goal_weight", "margin_sigmas"),
 )
 ROBOT_KEYS = (
     *("model", "start", "end", "radius", "margin", "speed", "turn_rate", "acceleration"),
-    *("skills", "avoid", "within"),
+    *("skills", "avoid", "within", "noise"),
 )
 STATION_KEYS: tuple[StationKind, ...] = get_args(StationKind)
-TASK_KEYS = ("do", "at", "from", "to", "robots", "after", "release", "deadline")
+TASK_KEYS = ("do", "at", "from", "to", "robots", "after", "release", "deadline", "max_sigma")
 HANDOVER_KEYS = ("seconds", "places")
+SENSING_KEYS = ("range", "range_sigma", "bearing_sigma", "mutual")
+NOISE_KEYS = ("start", "per_metre", "per_radian")
 
 _NAMESPACE = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -62,13 +67,14 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
     file.allow(SCENARIO_KEYS)
     _check_counts(file, 0, 0)
 
-    occupancy = _map(file["map"], source.parent if source else Path())
+    occupancy, mask = (_map(file[key], source.parent if source else Path()) for key in ("map", "keepout"))
     zones = {name: zone.polygon() for name, zone in file["zones"].entries().items()}
     stations = {name: _station(name, entry) for name, entry in file["stations"].entries().items()}
     scenario = Scenario(
         bounds=_bounds(file, occupancy),
         map=occupancy,
         obstacles=tuple(obstacle.polygon() for obstacle in file["obstacles"].items()),
+        keepout=mask.occupied_shape() if mask else None,
         zones=zones,
         robots=_robots(file["robots"], zones),
         stations=stations,
@@ -76,6 +82,12 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
         objective=file["objective"].choice(get_args(Objective), "makespan"),
         reach=file["reach"].number(Scenario.reach, low=0, high=100),
         handover=_handover(file["handover"]),
+        landmarks=tuple(landmark.point() for landmark in file["landmarks"].items()),
+        sensing=_sensing(file["sensing"]),
+        uncertainty_weight=file["uncertainty_weight"].number(Scenario.uncertainty_weight, low=0),
+        effort_weight=file["effort_weight"].number(Scenario.effort_weight, low=0.001),
+        goal_weight=file["goal_weight"].number(Scenario.goal_weight, low=0),
+        margin_sigmas=file["margin_sigmas"].number(Scenario.margin_sigmas, low=0, high=10),
         source=source,
     )
     file.report.raise_problems()
@@ -146,6 +158,16 @@ def _handover(entry: Field) -> Handover:
     return Handover(entry["seconds"].number(Handover.seconds, low=0), places, bool(entry.entries()) and not places)
 
 
+def _sensing(entry: Field) -> Sensing:
+    entry.allow(SENSING_KEYS)
+    return Sensing(
+        range=entry["range"].number(Sensing.range, low=0),
+        range_sigma=entry["range_sigma"].number(Sensing.range_sigma, low=1e-4, high=100),
+        bearing_sigma=entry["bearing_sigma"].number(Sensing.bearing_sigma, low=1e-4, high=1),
+        mutual=entry["mutual"].flag(Sensing.mutual),
+    )
+
+
 def _robots(section: Field, zones: Collection[str]) -> dict[str, Robot]:
     if not section.entries():
         section.problem("is missing; give at least one, such as 'r1: {model: turtlebot4, start: [0, 0, 0]}'")
@@ -162,6 +184,7 @@ def _robots(section: Field, zones: Collection[str]) -> dict[str, Robot]:
 
 def _robot(name: str, entry: Field, zones: Collection[str]) -> Robot:
     entry.allow(ROBOT_KEYS)
+    entry["noise"].allow(NOISE_KEYS)
     model = entry["model"].reference(ROBOT_MODELS, "model") if entry["model"] else None
     preset = ROBOT_MODELS.get(model, ROBOT_MODELS["turtlebot4"]) if model else {}
     start, start_yaw = entry["start"].pose()
@@ -180,6 +203,7 @@ def _robot(name: str, entry: Field, zones: Collection[str]) -> Robot:
         skills={skill: seconds.number(low=0) for skill, seconds in entry["skills"].entries().items()},
         avoid=tuple(zone.reference(zones, "zone") for zone in entry["avoid"].one_or_many()),
         within=entry["within"].reference(zones, "zone") if entry["within"] else None,
+        noise=Noise(*(entry["noise"][key].number(getattr(Noise, key), low=0, high=100) for key in NOISE_KEYS)),
     )
 
 
@@ -229,4 +253,5 @@ def _task(name: str, entry: Field, stations: Collection[str], tasks: Collection[
         after=tuple(dict.fromkeys(other.reference(tasks, "task") for other in entry["after"].one_or_many())),
         release=entry["release"].number(0, low=0),
         deadline=entry["deadline"].number(low=0) if entry["deadline"] else None,
+        max_sigma=entry["max_sigma"].number(0, low=1e-4) or None,
     )

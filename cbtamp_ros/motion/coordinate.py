@@ -28,7 +28,7 @@ class Coordinator:
         self.alone = ignoring_collisions(Timetable(fleet, agenda), router)
 
     def first_timetable(self, patience: int, tries: int, priorities: Sequence[float] = ()) -> Timetable:
-        """Plan by `priorities`, lowest first, promoting whoever gets stuck. Raises the last `StuckError` if no try works.
+        """Plan by `priorities`, lowest first, promoting whoever gets stuck. Raises `StuckError` if no try works.
 
         Tries alternate. A bold one ignores the robots still to be planned, which lets them all set off at once. A
         careful one proves for every leg that the others can get out of its way, and searches jointly if not.

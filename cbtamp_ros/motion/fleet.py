@@ -1,7 +1,7 @@
 """The robots as the motion layer sees them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,17 +39,24 @@ class Mover:
         return (self.robot.start.point, self.robot.end) if self.docked_reach != self.reach else ()
 
 
-def build_fleet(robots: Sequence[Robot], roadmaps: Sequence[Roadmap]) -> list[Mover]:
+def build_fleet(
+    robots: Sequence[Robot], roadmaps: Sequence[Roadmap], apart: Mapping[tuple[int, int], float] | None = None
+) -> list[Mover]:
+    """`apart` gives pairs of robots, the lower number first, a distance to keep other than their sizes' sum."""
+    apart = apart or {}
     largest = max(robot.size for robot in robots)
     cell = max(3 * largest, 1.3 * max(roadmap.typical_edge for roadmap in roadmaps))
     headways = [Drive.of(robot).headway for robot in robots]
     fleet = []
     for number, (robot, roadmap) in enumerate(zip(robots, roadmaps, strict=True)):
-        reach = [robot.size + other.size - TOUCH for other in robots]
+        reach = [
+            apart.get((min(number, n), max(number, n)), robot.size + other.size) - TOUCH
+            for n, other in enumerate(robots)
+        ]
         docked = [
             usual if other is robot else min(usual, math.dist(robot.start.point, other.start.point) - TOUCH)
             for other, usual in zip(robots, reach, strict=True)
         ]
         headway = [max(headways[number], other) for other in headways]
-        fleet.append(Mover(number, robot, roadmap, reach, docked, headway, cell, robot.size + largest + cell / 2))
+        fleet.append(Mover(number, robot, roadmap, reach, docked, headway, cell, max(reach) + cell / 2))
     return fleet

@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, Shape
 from cbtamp_ros.motion.timetable import Timetable
-from cbtamp_ros.roadmap.graph import Roadmap
+from cbtamp_ros.roadmap.graph import Roadmap, connected_parts
 
 _PER_ITERATION = 12
 
@@ -104,7 +102,7 @@ def _passage(roadmap: Roadmap, reach: float, point: Point, tracks: list[Shape]) 
     if not narrow[0]:
         return None
     samples = samples[narrow]
-    part = _parts(len(samples), KDTree(samples).query_pairs(reach, output_type="ndarray"))
+    part = connected_parts(len(samples), KDTree(samples).query_pairs(reach, output_type="ndarray"))
     return shapely.multipoints(samples[part == part[0]]).buffer(0.8 * reach, quad_segs=3).simplify(reach / 10)
 
 
@@ -116,7 +114,7 @@ def _mouths(shape: Shape, narrow: bool, roadmap: Roadmap) -> tuple[Mouth, ...]:
     if narrow:
         ring, outer = np.unique(leaving[:, 1], return_inverse=True)
         joined = roadmap.edges[np.isin(roadmap.edges, ring).all(axis=1)]
-        part = _parts(len(ring), np.searchsorted(ring, joined))[outer]
+        part = connected_parts(len(ring), np.searchsorted(ring, joined))[outer]
         chosen = [_most_central(roadmap.points, leaving[part == mouth]) for mouth in np.unique(part)]
     else:
         rim = roadmap.points[leaving[:, 0]]
@@ -130,8 +128,3 @@ def _most_central(points: Floats, arcs: Ints) -> list[int]:
     ends = points[arcs]
     central: list[int] = arcs[np.linalg.norm(ends - ends.mean(axis=0), axis=2).sum(axis=1).argmin()].tolist()
     return central
-
-
-def _parts(count: int, pairs: Ints) -> Ints:
-    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])

@@ -42,7 +42,7 @@ class RoadmapCache:
         return self._goals[key]
 
     def _forget_outdated(self, scenario: Scenario) -> None:
-        site = scenario.bounds, scenario.map, scenario.solids
+        site = scenario.bounds, scenario.map, scenario.solids, scenario.keepout
         if site != self._site:
             self._lasting.clear()
         if site != self._site or scenario.blockages != self._blockages:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, outlines
@@ -117,6 +117,11 @@ class Roadmap:
         distance, previous, _ = dijkstra(graph, indices=count, return_predecessors=True, min_only=True)
         return DistanceField(distance[:count].astype(np.float32), np.where(previous == count, -1, previous)[:count])
 
+    def largest_part(self) -> Ints:
+        """The nodes of the largest connected part."""
+        part = connected_parts(len(self.points), self.edges)
+        return np.flatnonzero(part == np.bincount(part, minlength=1).argmax())
+
     def arcs_near(self, shape: Shape, distance: float) -> Ints:
         """The arcs that come closer to a shape than `distance`."""
         xmin, ymin, xmax, ymax = shape.bounds
@@ -150,6 +155,12 @@ class Roadmap:
             pairs = np.column_stack([np.repeat(added, near.shape[1]), near.ravel()])
             edges = np.concatenate([edges, pairs[space.passable(points[pairs[:, 0]], points[pairs[:, 1]])]])
         return Roadmap(space, points, unique_pairs(edges))
+
+
+def connected_parts(count: int, pairs: Ints) -> Ints:
+    """For each of `count` things, a number that it shares with those that a chain of pairs joins it to."""
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def unique_pairs(pairs: Ints) -> Ints:

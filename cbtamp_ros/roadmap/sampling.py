@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Bools, Floats, Ints
-from cbtamp_ros.roadmap.graph import Roadmap, unique_pairs
+from cbtamp_ros.roadmap.graph import Roadmap, connected_parts, unique_pairs
 from cbtamp_ros.roadmap.skeleton import Skeleton, find_skeleton
 from cbtamp_ros.world.space import FreeSpace
 
@@ -119,7 +119,7 @@ def _grow_until_connected(space: FreeSpace, skeleton: Skeleton, chosen: Bools) -
         return spine[0]
     lengths = np.hypot(*(skeleton.points[skeleton.edges[:, 0]] - skeleton.points[skeleton.edges[:, 1]]).T) + 1e-9
     graph = coo_matrix((lengths, tuple(skeleton.edges.T)), (count, count)).tocsr()
-    _, part = connected_components(graph, directed=False)
+    part = connected_parts(count, skeleton.edges)
     forgotten = np.flatnonzero(skeleton.fits & ~np.isin(part, part[chosen]))
     chosen[forgotten[np.unique(part[forgotten], return_index=True)[1]]] = True
     fresh = chosen.copy()
@@ -157,7 +157,6 @@ def _connect(space: FreeSpace, points: Floats, spacing: _Spacing) -> Ints:
 
 def _without_strays(space: FreeSpace, points: Floats, edges: Ints, on_skeleton: int) -> Roadmap:
     """Drop samples with no way to the skeleton: a start linked only to one of them would seem walled in."""
-    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), (len(points), len(points)))
-    part = connected_components(graph, directed=False)[1]
+    part = connected_parts(len(points), edges)
     kept = np.isin(part, part[:on_skeleton])
     return Roadmap(space, points[kept], (np.cumsum(kept) - 1)[edges[kept[edges[:, 0]]]])

@@ -13,7 +13,7 @@ from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.solvers import cbtamp, prioritized, tmp_cbs
+from cbtamp_ros.solvers import belief, cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
@@ -24,6 +24,7 @@ SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
     "cbtamp": cbtamp.solve,
     "tmp-cbs": tmp_cbs.solve,
     "prioritized": prioritized.solve,
+    "belief": belief.solve,
 }
 DEFAULT_TIME_LIMIT = 60.0
 _REPORT_EVERY = 0.2
@@ -99,7 +100,11 @@ def _validated_plan(context: Context, solver: str) -> Plan:
     if context.best is None or not context.has_plan:
         failure = context.failure or NoPlanError("the search had not got that far; raise the time limit")
         raise NoPlanError(f"no plan found in {context.budget.elapsed:.1f} s: {failure}", failure.tasks, failure.robots)
-    found = measure(context.scenario, solver, context.best.robot_plans())
+    robots = {
+        name: replace(robot, covariance=context.covariances.get(name))
+        for name, robot in context.best.robot_plans().items()
+    }
+    found = measure(context.scenario, solver, robots)
     if faults := find_faults(context.scenario, found):
         raise InvalidPlanError("\n".join([f"the solver '{solver}' made an unsound plan, which is a bug:", *faults]))
     return replace(found, stats={"seconds": context.budget.elapsed, "cut_short": False, **context.stats})

@@ -1,13 +1,14 @@
 """What every solver is given, and where it leaves its plans."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
+from cbtamp_ros.model.geometry import Floats
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.dispatch import StuckError
 from cbtamp_ros.motion.regions import Region
@@ -46,6 +47,7 @@ class Context:
     stats: dict[str, Any] = field(default_factory=lambda: {"iterations": 0})
     best: Timetable | None = None
     best_cost: Cost | None = None
+    covariances: Mapping[str, Floats] = field(default_factory=dict)  # of the best timetable, by robot
     failure: NoPlanError | None = None
 
     @property

@@ -15,9 +15,9 @@ _FIRST_POLISH = 0.2  # of the final one
 
 
 class MotionStep:
-    def __init__(self, context: Context, model: TaskModel) -> None:
+    def __init__(self, context: Context, model: TaskModel, router: Router | None = None) -> None:
         self._context, self._model = context, model
-        self.router = Router(context.budget)
+        self.router = router or Router(context.budget)
         self._tried: set[Hashable] = set()
         self._leader: Coordinator | None = None
         self._patience = _PATIENCE

@@ -3,7 +3,7 @@
 import graphlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -76,10 +76,18 @@ class Job:
 class TaskModel:
     """Robots go by their number in `fleet`. Jobs are numbered so that each comes after those that it waits for."""
 
-    def __init__(self, scenario: Scenario, roadmaps: RoadmapCache, budget: Budget) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        roadmaps: RoadmapCache,
+        budget: Budget,
+        apart: Mapping[tuple[int, int], float] | None = None,
+    ) -> None:
         self.scenario = scenario
         robots = list(scenario.robots.values())
-        self.fleet: list[Mover] = build_fleet(robots, [roadmaps.get(scenario, robot, budget) for robot in robots])
+        self.fleet: list[Mover] = build_fleet(
+            robots, [roadmaps.get(scenario, robot, budget) for robot in robots], apart
+        )
         self.places = Places(scenario, self.fleet, roadmaps)
         self.meetings = find_meetings(scenario, self.fleet, self.places)
         self.places.measure(budget)

@@ -71,6 +71,8 @@ class Site:
         start = shapely.Point(path[0, 1:3])
         pieces, times = _short_pieces(path, start)
         zones = {f"the zone '{name}'": self._scenario.zones[name] for name in robot.avoid}
+        if self._scenario.keepout:
+            zones["a keep-out area"] = self._scenario.keepout
         if robot.within:
             zones[f"the edge of its zone '{robot.within}'"] = self._floor.difference(self._scenario.zones[robot.within])
         zones = {name: shape for name, shape in zones.items() if not shape.is_empty}

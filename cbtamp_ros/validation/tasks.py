@@ -131,6 +131,12 @@ class TaskJudge:
         yaw = self._plan.robots[robot.name].pose_at(deed.start + 1e-9).yaw
         if station.yaw is not None and angle_between(yaw, station.yaw) > self._rules.radians:
             yield f"has '{robot.name}' facing the wrong way at the station '{name}'"
+        allowed_sigma, sigma = (
+            self._scenario.tasks[deed.task].max_sigma,
+            self._plan.robots[robot.name].sigma_at(deed.start),
+        )
+        if allowed_sigma and sigma and sigma > allowed_sigma + 1e-6:
+            yield f"has '{robot.name}' unsure of its place by {sigma:.3f} m, and allows {allowed_sigma:g} m"
         if skill not in robot.skills:
             yield f"is given to '{robot.name}', which lacks the skill '{skill}'"
         elif deed.end - deed.start < robot.skills[skill] - SECONDS:

@@ -30,11 +30,12 @@ class Walls:
 
     @classmethod
     def of(cls, scenario: Scenario, robot: Robot | None = None) -> "Walls":
-        """The lasting walls of a scenario, with the zones that are walls for one robot."""
+        """The lasting walls of a scenario, and with a robot also what is closed to it: zones and keep-out areas."""
         floor = shapely.box(*scenario.bounds)
         if robot and robot.within:
             floor = floor.intersection(scenario.zones[robot.within])
         avoided = [scenario.zones[zone] for zone in robot.avoid] if robot else []
+        avoided += [scenario.keepout] if robot and scenario.keepout else []
         return cls(floor, scenario.map, [*scenario.solids, *avoided])
 
     @property

@@ -1,0 +1,1 @@
+"""Localisation uncertainty: a joint extended Kalman filter for the fleet (Thomas, Mastrogiovanni and Baglietto)."""

@@ -1,0 +1,83 @@
+"""One self-contained HTML page that plays a plan or a run."""
+
+import base64
+import io
+import json
+from dataclasses import asdict
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from cbtamp_ros.model.geometry import Shape
+from cbtamp_ros.model.occupancy import OccupancyMap
+from cbtamp_ros.model.plan import Run
+from cbtamp_ros.viz.scene import KEEPOUT, REGION, STATION, UNMAPPED, WALL, ZONE, Scene, map_colours, rings
+
+
+def render_page(scene: Scene) -> str:
+    """Users' text reaches the page only as JSON, and the script only ever sets it as text."""
+    template, script = (
+        resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("player.html", "player.js")
+    )
+    data = json.dumps(_data(scene), separators=(",", ":")).replace("<", "\\u003c")
+    return template.replace("/* player.js */", script).replace('"scene.json"', data)
+
+
+def _data(scene: Scene) -> dict[str, Any]:
+    scenario = scene.scenario
+    return {
+        "title": scene.title,
+        "colours": {
+            "wall": WALL,
+            "unmapped": UNMAPPED,
+            "station": STATION,
+            "zone": ZONE,
+            "region": REGION,
+            "keepout": KEEPOUT,
+        },
+        "layers": asdict(scene.layers),
+        "view": scene.view,
+        "bounds": scenario.bounds,
+        "duration": scene.duration if scene.plan else 0,
+        "map": _png_address(scenario.map) if scenario.map else None,
+        "obstacles": [_rings(obstacle) for obstacle in scenario.obstacles],
+        "keepout": _rings(scenario.keepout) if scenario.keepout else [],
+        "zones": [{"name": name, "rings": _rings(zone)} for name, zone in scenario.zones.items()],
+        "stations": [
+            {"name": name, "kind": station.kind, "centre": station.centre, "rings": _rings(station.shape)}
+            for name, station in scenario.stations.items()
+        ],
+        "landmarks": scenario.landmarks,
+        "handovers": scenario.handover.places,
+        "roadmap": scene.roadmap_edges().round(2).ravel().tolist(),
+        "iterations": scene.iterations,
+        "unfinished": dict(scene.plan.unfinished) if isinstance(scene.plan, Run) else {},
+        "robots": [_robot(scene, name, colour) for name, colour in scene.colours.items()],
+    }
+
+
+def _robot(scene: Scene, name: str, colour: str) -> dict[str, Any]:
+    robot, plan = scene.scenario.robots[name], scene.plan.robots[name] if scene.plan else None
+    path = plan.path.copy() if plan else np.array([[0.0, *robot.start]])
+    path[:, 3] = np.unwrap(path[:, 3])
+    return {
+        "name": name,
+        "colour": colour,
+        "radius": robot.radius,
+        "size": robot.size,
+        "path": path.round(3).tolist(),
+        "actions": [asdict(action) for action in plan.actions if action.kind != "wait"] if plan else [],
+        "covariance": plan.covariance.round(7).tolist() if plan and plan.covariance is not None else [],
+    }
+
+
+def _rings(shape: Shape) -> list[Any]:
+    return [ring.round(3).tolist() for ring in rings(shape)]
+
+
+def _png_address(occupancy: OccupancyMap) -> str:
+    file = io.BytesIO()
+    Image.fromarray(map_colours(occupancy)).save(file, "png")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
