@@ -99,7 +99,7 @@ def test_a_viewer_that_starts_late_gets_every_display(fleet, display):
     message = first_message(fleet, TYPES[display["Class"]], display["Topic"]["Value"], qos_of(display["Topic"]))
     if isinstance(message, OccupancyGrid):
         assert len(message.data) == message.info.width * message.info.height > 0
-        assert set(message.data) == {0, 100}
+        assert set(message.data) == {-1, 0, 100}
     else:
         check_markers(message)
         assert len(message.markers) > 1 or display["Name"] == "Conflict regions"

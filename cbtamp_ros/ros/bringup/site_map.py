@@ -9,6 +9,7 @@ import shapely
 import yaml
 from numpy.typing import NDArray
 from PIL import Image
+from scipy import ndimage
 
 from cbtamp_ros.model.files import write_atomically
 from cbtamp_ros.model.geometry import Shape
@@ -26,6 +27,9 @@ def site_map(scenario: Scenario) -> OccupancyMap:
     cells = base.cells.copy()
     for solid in scenario.solids:
         _fill(cells, base, solid)
+    # Hollow, as a laser would have mapped them: AMCL rewards any pose whose beams end in occupied cells.
+    is_hidden = ~ndimage.binary_dilation(cells == FREE, np.ones((3, 3), dtype=bool))
+    cells[is_hidden & (base.free if scenario.map else True)] = UNKNOWN
     return OccupancyMap(cells, base.resolution, base.origin)
 
 

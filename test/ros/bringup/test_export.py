@@ -106,6 +106,14 @@ def test_nav2s_map_has_the_same_walls_and_no_unknown_space_turned_free(exported)
     assert not occupancy.is_free(points[clearance == 0]).any()
 
 
+def test_solids_are_hollow_on_the_map_or_amcl_would_drift_into_them(tmp_path):
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(POLYGONS))
+    assert main(["export", str(tmp_path / "site.yaml"), str(tmp_path)]) == 0
+    occupancy = load_map(tmp_path / "site_map.yaml")
+    row, left = np.round((np.array([1, 0]) - occupancy.origin[::-1]) / occupancy.resolution).astype(int)
+    assert occupancy.cells[row, left - 1 : left + 21].tolist() == [0, 100, *[-1] * 18, 100, 0]
+
+
 @pytest.fixture(scope="module")
 def sdformat(tmp_path_factory):
     listing = subprocess.getoutput("pkg-config --list-all").splitlines() if shutil.which("pkg-config") else []
