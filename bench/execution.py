@@ -24,7 +24,8 @@ from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scen
 from cbtamp_ros.execution.replanning import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
-from cbtamp_ros.sim.simulation import Conditions, Simulation
+from cbtamp_ros.sim.simulation import Simulation
+from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
 
 NOISE = 0.03

@@ -17,8 +17,8 @@ from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.tracking import Body
 from cbtamp_ros.sim.faults import Fault
-from cbtamp_ros.sim.simulation import Conditions, SimDriver
-from cbtamp_ros.sim.world import World
+from cbtamp_ros.sim.simulation import SimDriver
+from cbtamp_ros.sim.world import Conditions, World
 
 KINDS = ("stall", "silent", "slow", "abort", "dead", "push", "block")
 
@@ -79,7 +79,7 @@ def by_the_clock(scenario: Scenario, plan: Plan, conditions: Conditions) -> floa
     """The smallest gap when the same executors start each action at its planned time, with nobody keeping order."""
     ways = {name: Itinerary(Body.of(robot)) for name, robot in scenario.robots.items()}
     schedule = Schedule("clock", 1, 0.0, plan, ways, jobs_of(scenario, plan, 1))
-    routes, world = routes_of(schedule), World(scenario, conditions.faults, conditions.noise, conditions.seed)
+    routes, world = routes_of(schedule), World(scenario, conditions)
     executors = {name: Executor(name, SimDriver(world, name), Settings()) for name in routes}
     for executor in executors.values():
         executor.hear_schedule(schedule)

@@ -12,7 +12,7 @@
     time_limit: 60.0
     # Seconds allowed for each try at a replan (0.1 to 3600)
     replan_time_limit: 10.0
-    # Share of the usual improvement that a replan gets (0 to 10)
+    # Share of the usual improvement that a replan gets (0.01 to 10)
     replan_effort: 0.1
     # Least seconds from one replan to the next (0 to 600)
     replan_interval: 1.0
@@ -84,5 +84,7 @@
     faults: ""
     # RMS error of the simulated localisation, in metres (0 to 1)
     noise: 0.0
+    # Instead, robots steer by the belief filter, on the scenario's noise
+    filter_noise: false
     # Simulate wheels, odometry and a laser, and leave the driving to a real Nav2
     robots_only: false

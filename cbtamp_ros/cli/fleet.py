@@ -8,9 +8,8 @@ import tempfile
 from pathlib import Path
 
 from cbtamp_ros.cli.common import Commands, add_command
-from cbtamp_ros.cli.running import add_run_options, conclude, given_parameters, require_ros
+from cbtamp_ros.cli.running import add_run_options, check_outputs, conclude, given_parameters, require_ros
 from cbtamp_ros.model.errors import CbtampError
-from cbtamp_ros.model.files import check_writable
 
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -34,8 +33,7 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
-    if arguments.output:
-        check_writable(arguments.output)
+    check_outputs(arguments)
     with tempfile.TemporaryDirectory(prefix="cbtamp-") as scratch:
         return _run_in(arguments, arguments.state_dir or scratch)
 
@@ -78,7 +76,7 @@ def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
     if description.scenario and ledger and ledger.schedule:
         scenario = ledger.scenario(description.scenario)
         record = run_record(scenario, ledger, journal.read_trace(folder))
-        conclude(scenario, record, arguments.output)
+        conclude(scenario, record, arguments)
     if process and (process.executable != "planner" or not (ledger and ledger.outcome)):
         failure = CbtampError(f"{process.label} ended with code {code}, so the fleet was stopped")
         failure.exit_code = code if code in (2, 3, 4) else 1

@@ -4,16 +4,25 @@ import argparse
 import importlib.util
 
 from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.files import check_writable, write_atomically
 from cbtamp_ros.model.plan import Run, task_spans
 from cbtamp_ros.model.plan_file import save_plan
 from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.validation import find_faults
+from cbtamp_ros.viz.page import render_page
+from cbtamp_ros.viz.scene import Layers, Scene
+
+_FILTER = object()
+_MOST_FAULTS_SHOWN = 10
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO")
     parser.add_argument("-o", "--output", metavar="RUN", help="write the run record here")
+    parser.add_argument("--page", metavar="HTML", help="write a page that plays the run")
     parser.add_argument("--faults", metavar="FILE", help="things that go wrong in the simulator")
-    parser.add_argument("--noise", type=float, metavar="METRES", help="RMS error of the simulated localisation")
+    noise = "RMS error of the simulated localisation; with no number, robots steer by the belief filter"
+    parser.add_argument("--noise", type=float, nargs="?", const=_FILTER, metavar="METRES", help=noise)
     parser.add_argument("--seed", type=int, help="for the planner and the noise (default 0)")
     parser.add_argument("--solver", help="as for 'cbtamp plan'")
     parser.add_argument("--task-planner", metavar="PLANNER", help="as for 'cbtamp plan'")
@@ -23,7 +32,8 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 def given_parameters(arguments: argparse.Namespace) -> dict[str, object]:
     names = "noise", "seed", "solver", "task_planner", "time_limit"
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return given | {"noise": 0.0, "filter_noise": True} if arguments.noise is _FILTER else given
 
 
 def require_ros() -> None:
@@ -34,10 +44,15 @@ def require_ros() -> None:
         )
 
 
-def conclude(scenario: Scenario, run: Run, output: str | None) -> int:
+def check_outputs(arguments: argparse.Namespace) -> None:
+    for path in filter(None, (arguments.output, arguments.page)):
+        check_writable(path)
+
+
+def conclude(scenario: Scenario, run: Run, arguments: argparse.Namespace) -> int:
     """Write and sum up a run, and give the exit code."""
-    if output:
-        save_plan(run, output)
+    if arguments.output:
+        save_plan(run, arguments.output)
     done = len(task_spans(run.robots).keys() - run.unfinished.keys())
     print(f"{'outcome':<14}{run.outcome}")
     print(f"{'tasks done':<14}{done} of {len(scenario.tasks)}")
@@ -48,6 +63,11 @@ def conclude(scenario: Scenario, run: Run, output: str | None) -> int:
         print(f"{'not done':<14}{task}: {reason}")
     for robot, reason in run.stats["stranded"].items():
         print(f"{'not at its end':<14} {robot}: {reason}")
-    if output:
-        print(f"{'run record':<14}{output}")
+    for fault in find_faults(scenario, run)[:_MOST_FAULTS_SHOWN] if run.outcome == "done" else ():
+        print(f"{'rule broken':<14}{fault}")  # localisation was worse than the margins allow for
+    if arguments.output:
+        print(f"{'run record':<14}{arguments.output}")
+    if arguments.page:
+        write_atomically(arguments.page, render_page(Scene(scenario, run, Layers())))
+        print(f"{'watch it':<14}{arguments.page}")
     return 0 if run.outcome == "done" else 1

@@ -4,9 +4,8 @@ import argparse
 from dataclasses import replace
 
 from cbtamp_ros.cli.common import Commands, add_command, read_scenario
-from cbtamp_ros.cli.running import add_run_options, conclude, given_parameters
+from cbtamp_ros.cli.running import add_run_options, check_outputs, conclude, given_parameters
 from cbtamp_ros.model.errors import InputError
-from cbtamp_ros.model.files import check_writable
 from cbtamp_ros.model.plan import Run
 from cbtamp_ros.model.plan_file import load_plan
 
@@ -26,29 +25,29 @@ def run(arguments: argparse.Namespace) -> int:
     from cbtamp_ros.execution.replanning import Planner
     from cbtamp_ros.execution.settings import Settings
     from cbtamp_ros.ros.options import SimOptions, group_of, read_parameters
-    from cbtamp_ros.sim.faults import load_faults
-    from cbtamp_ros.sim.simulation import Conditions, Simulation
+    from cbtamp_ros.sim.simulation import Simulation
     from cbtamp_ros.validation import validate
 
     scenario = read_scenario(arguments.scenario)
-    values = (read_parameters(arguments.params) if arguments.params else {}) | given_parameters(arguments)
+    check_outputs(arguments)
+    prepared = load_plan(arguments.plan) if arguments.plan else None
+    values: dict[str, object] = {"solver": "belief"} if prepared and prepared.solver == "belief" else {}
+    values |= (read_parameters(arguments.params) if arguments.params else {}) | given_parameters(arguments)
+    values |= {"faults": arguments.faults} if arguments.faults else {}
     # Nobody could resume this fleet, add a task to it, or serve its calls.
     settings = replace(group_of(Settings, values), autostart=True, keep_running=False, work_services="")
-    options = group_of(SimOptions, values)
-    faults = load_faults(file, scenario.robots) if (file := arguments.faults or options.faults) else ()
-    if arguments.output:
-        check_writable(arguments.output)
+    conditions = group_of(SimOptions, values).conditions(scenario.robots, settings.seed)
+    if isinstance(prepared, Run):
+        raise InputError(f"{arguments.plan}: this is the record of a run; --plan needs a plan")
+    if prepared:
+        validate(scenario, prepared)
     planner = Planner(settings)
-    if arguments.plan:
-        planner.prepared = load_plan(arguments.plan)
-        if isinstance(planner.prepared, Run):
-            raise InputError(f"{arguments.plan}: this is the record of a run; --plan needs a plan")
-        validate(scenario, planner.prepared)
-    simulation = Simulation(scenario, Conditions(faults, options.noise, seed=settings.seed), settings, planner)
+    planner.prepared = prepared
+    simulation = Simulation(scenario, conditions, settings, planner)
     while simulation.coordinator.ledger.outcome is None:
         simulation.run_until(lambda: simulation.events)
         simulation.coordinator.ledger.raise_error()
         for event in [] if arguments.quiet else simulation.events:
             print(f"{max(event.time - (simulation.world.epoch or event.time), 0):7.1f} s  {event.text}", flush=True)
         simulation.events.clear()
-    return conclude(scenario, simulation.record(), arguments.output)
+    return conclude(scenario, simulation.record(), arguments)

@@ -15,6 +15,7 @@ from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import plan as make_plan
 
 _MOST_FAILED_SEARCHES = 4
+_SCREENING_EFFORT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +41,24 @@ class Planner:
         self.roadmaps = roadmaps or RoadmapCache(settings.seed)
         self.prepared: Plan | None = None  # to start with, instead of making one
 
-    def _plan(self, scenario: Scenario, time_limit: float, effort: float) -> Plan:
+    def _plan(self, scenario: Scenario, effort: float | None = None) -> Plan:
+        """With an `effort` it is a replan, which cannot wait for a proof of optimality."""
         settings = self._settings
         if not scenario.robots:
             raise ImpossibleError(dict.fromkeys(scenario.tasks, "no robot is left"))
         return make_plan(
             scenario,
-            solver=settings.solver,
+            solver="cbtamp" if effort and settings.solver == "tmp-cbs" else settings.solver,
             task_planner=settings.task_planner,
             seed=settings.seed,
-            time_limit=time_limit,
-            effort=effort,
+            time_limit=settings.replan_time_limit if effort else settings.time_limit,
+            effort=effort or 1.0,
             roadmaps=self.roadmaps,
         )
 
     def plan_all(self, situation: Situation) -> Solution:
         """The first plan of a whole fleet. Whatever stands in its way is an error."""
-        plan = self.prepared or self._plan(situation.scenario, self._settings.time_limit, 1.0)
+        plan = self.prepared or self._plan(situation.scenario)
         return Solution(situation, plan, {}, {})
 
     def plan_the_possible(self, situation: Situation) -> Solution:
@@ -66,7 +68,7 @@ class Planner:
         plan = Plan(self._settings.solver, {}, 0.0, 0.0, 0.0)
         while scenario.tasks or any(robot.end for robot in scenario.robots.values()):
             try:
-                plan = self._plan(scenario, self._settings.replan_time_limit, self._settings.replan_effort)
+                plan = self._plan(scenario, self._settings.replan_effort)
                 break
             except ImpossibleError as error:
                 tasks, ends, hurried = error.tasks, error.ends, set(error.tasks)
@@ -98,9 +100,7 @@ class Planner:
         """Raises `ImpossibleError` if the fleet could not do the new tasks even with nothing in its way."""
         tasks = {name: replace(scenario.tasks[name], after=(), release=0.0, deadline=None) for name in new_tasks}
         try:
-            self._plan(
-                replace(_without_ends(scenario, scenario.robots), tasks=tasks), self._settings.replan_time_limit, 0.01
-            )
+            self._plan(replace(_without_ends(scenario, scenario.robots), tasks=tasks), _SCREENING_EFFORT)
         except NoPlanError:
             return  # that proves nothing
 

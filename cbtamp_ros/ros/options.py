@@ -1,6 +1,7 @@
 """The ROS parameters that join the nodes to their surroundings, and reading a parameter file without ROS."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -8,6 +9,8 @@ from cbtamp_ros.execution.settings import Settings, check_ranges, setting
 from cbtamp_ros.model.fields import Field
 from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
+from cbtamp_ros.sim.faults import load_faults
+from cbtamp_ros.sim.world import Conditions
 
 Group = TypeVar("Group")
 
@@ -40,10 +43,15 @@ class Wiring:
 class SimOptions:
     faults: str = setting("", "A faults file for the loopback simulator")
     noise: float = setting(0.0, "RMS error of the simulated localisation, in metres", 0.0, 1.0)
+    filter_noise: bool = setting(False, "Instead, robots steer by the belief filter, on the scenario's noise")
     robots_only: bool = setting(False, "Simulate wheels, odometry and a laser, and leave the driving to a real Nav2")
 
     def __post_init__(self) -> None:
         check_ranges(self)
+
+    def conditions(self, robots: Collection[str], seed: int) -> Conditions:
+        faults = load_faults(self.faults, robots) if self.faults else ()
+        return Conditions(faults, self.noise, seed=seed, uses_filter=self.filter_noise)
 
 
 GROUPS: tuple[Any, ...] = (Settings, Wiring, SimOptions)

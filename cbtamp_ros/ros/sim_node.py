@@ -14,7 +14,6 @@ from cbtamp_ros.ros.journal import append_trace, state_folder
 from cbtamp_ros.ros.node import DISCOVERY_TIME, LATCHED, FleetNode, run_node
 from cbtamp_ros.ros.options import SimOptions
 from cbtamp_ros.ros.sim_robot import Hardware, WithNav2
-from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.sim.laser import Laser
 from cbtamp_ros.sim.pursuit import CYCLE
 from cbtamp_ros.sim.world import World
@@ -26,8 +25,7 @@ class SimNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("loopback_sim")
         self._options, scenario = self.declare(SimOptions), self.read_scenario()
-        faults = load_faults(self._options.faults, scenario.robots) if self._options.faults else ()
-        self._world = World(scenario, faults, self._options.noise, self.settings.seed)
+        self._world = World(scenario, self._options.conditions(scenario.robots, self.settings.seed))
         laser = Laser(scenario) if self._options.robots_only else None
         self._robots = [
             Hardware(self, self._world, name, laser) if laser else WithNav2(self, self._world, name)

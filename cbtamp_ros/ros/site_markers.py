@@ -1,14 +1,17 @@
 """The site and the plan in RViz."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from visualization_msgs.msg import MarkerArray
 
 from cbtamp_ros.execution.ledger import Ledger
 from cbtamp_ros.execution.messages import Mission, TaskState
 from cbtamp_ros.execution.schedule import Schedule
-from cbtamp_ros.model.geometry import Floats, Pose, outlines
+from cbtamp_ros.model.geometry import Floats, Point, Pose, outlines
+from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS, Scenario
 from cbtamp_ros.ros.sketch import BLUE, BROWN, GREEN, GREY, ORANGE, PURPLE, RED, Colour, Sketch
 from cbtamp_ros.viz.palette import robot_colour
@@ -23,6 +26,7 @@ _STATE_COLOURS: Mapping[TaskState, Colour] = {
 }
 _MOST_TASKS_NAMED = 4
 _STATION_RADIUS = 0.15
+_MOST_ELLIPSES, _SIGMAS = 40, 3
 
 
 def roadmap_markers(edges: Iterable[Floats], frame: str) -> MarkerArray:
@@ -67,7 +71,8 @@ def station_markers(scenario: Scenario, mission: Mission, frame: str) -> MarkerA
         listed = sorted(tasks.items(), key=lambda entry: entry[1] == "done")[:_MOST_TASKS_NAMED]
         lines = [name, *(f"{task}: {state.replace('_', ' ')}" for task, state in listed)]
         sketch.text("tasks", (x, y - 0.2 - 0.1 * len(lines)), "\n".join(lines), colour)
-    for zone in scenario.zones.values():
+    sketch.dots("landmarks", scenario.landmarks, PURPLE, 0.25)
+    for zone in filter(None, (*scenario.zones.values(), scenario.keepout)):
         for outline in outlines(zone):
             sketch.line("zones", outline.tolist(), BLUE, alpha=0.5)
     for point in scenario.handover.places:
@@ -82,9 +87,20 @@ def path_markers(scenario: Scenario, schedule: Schedule | None, frame: str) -> M
     for index, name in enumerate(scenario.robots):
         plan = schedule.plan.robots[name]
         sketch.line(name, [*schedule.itineraries[name].lead_in, *plan.path[:, 1:3].tolist()], robot_colour(index))
+        for pose, radii in _ellipses(plan):
+            sketch.ellipse("uncertainty", pose, radii, robot_colour(index), alpha=0.25)
     for job in schedule.jobs:
         if "give" in job.kinds.values():
             places = [schedule.plan.robots[name].pose_at(job.start).point for name in job.kinds]
             sketch.line("handovers", places, PURPLE, 0.05)
             sketch.dots("handovers", places, PURPLE, 0.15)
     return sketch.array
+
+
+def _ellipses(plan: RobotPlan) -> Iterator[tuple[Pose, Point]]:
+    """The centre, direction and radii of three-sigma ellipses along a belief plan."""
+    if plan.covariance is None:
+        return
+    for time, xx, xy, yy in plan.covariance[:: 1 + len(plan.covariance) // _MOST_ELLIPSES].tolist():
+        minor, major = _SIGMAS * np.sqrt(np.linalg.eigvalsh([[xx, xy], [xy, yy]]).clip(0))
+        yield plan.pose_at(time)._replace(yaw=math.atan2(2 * xy, xx - yy) / 2), (major, minor)

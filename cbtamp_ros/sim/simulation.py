@@ -2,9 +2,8 @@
 
 import math
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Any
 
 from cbtamp_ros.execution.coordinator import Coordinator
@@ -21,8 +20,7 @@ from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Run
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.sim.controller import Goal
-from cbtamp_ros.sim.faults import Fault
-from cbtamp_ros.sim.world import World
+from cbtamp_ros.sim.world import Conditions, World
 
 COORDINATOR, MONITOR = "/planner", "/monitor"
 PLANNING_SECONDS = 0.4  # fixed, so that a seed gives the same run on any machine
@@ -55,16 +53,6 @@ class SimDriver:
         return self._world.seen_by(self._name)
 
 
-@dataclass
-class Conditions:
-    """`noise` is the RMS error of localisation in metres, and `loss` the share of messages that never arrive."""
-
-    faults: Iterable[Fault] = ()
-    noise: float = 0.0
-    loss: float = 0.0
-    seed: int = 0
-
-
 class Simulation:
     """Nodes are named by their robot, or `COORDINATOR` or `MONITOR`.
 
@@ -85,7 +73,7 @@ class Simulation:
         self._planner = planner or Planner(self._settings)
         self._loss, self._rng = conditions.loss, random.Random(conditions.seed)
         self._planning: list[tuple[float, Future[Any], Callable[[], Any]]] = []
-        self.world = World(scenario, conditions.faults, conditions.noise, conditions.seed)
+        self.world = World(scenario, conditions)
         self.down: set[str] = set()
         self.cut_off: set[str] = set()
         self.skew: dict[str, float] = {}

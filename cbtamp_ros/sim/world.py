@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.chassis import Chassis, Localiser
 from cbtamp_ros.sim.controller import ControllerServer, Goal
 from cbtamp_ros.sim.faults import Fault
+from cbtamp_ros.sim.filtering import FilterError, FleetFilter
 from cbtamp_ros.sim.pursuit import CYCLE, LOCAL_WINDOW
 from cbtamp_ros.world.walls import Walls
 
@@ -24,13 +26,27 @@ _PUSH_STEP = 0.01
 _REACTION_TIME = 0.3
 
 
+@dataclass(frozen=True)
+class Conditions:
+    """`noise` is the RMS error of localisation in metres; with `uses_filter` the scenario says how large it is.
+
+    `loss` is the share of messages that a `Simulation` drops.
+    """
+
+    faults: Sequence[Fault] = ()
+    noise: float = 0.0
+    loss: float = 0.0
+    seed: int = 0
+    uses_filter: bool = False
+
+
 class SimRobot:
     """Goals and cancels go through `send` and `cancel`, which hold them back while the robot is silent."""
 
-    def __init__(self, robot: Robot, noise: float, rng: random.Random) -> None:
+    def __init__(self, robot: Robot, localiser: Localiser | FilterError) -> None:
         self.chassis = Chassis(Body.of(robot), robot.start)
         self.server = ControllerServer(self.chassis)
-        self.localiser = Localiser(noise, rng, robot.start)
+        self.localiser = localiser
         self.believed = self.localiser.estimate(robot.start)
         self.velocity_command: tuple[float, float] | None = None  # set when a real Nav2 drives instead of `server`
         self.is_connected = self.has_pose = True
@@ -72,16 +88,19 @@ class SimRobot:
 class World:
     """Faults are counted from `epoch`, and wait until it is set."""
 
-    def __init__(self, scenario: Scenario, faults: Iterable[Fault] = (), noise: float = 0.0, seed: int = 0) -> None:
-        self.robots = {
-            name: SimRobot(robot, noise, random.Random(f"{seed} {name}")) for name, robot in scenario.robots.items()
-        }
+    def __init__(self, scenario: Scenario, conditions: Conditions | None = None) -> None:
+        conditions = conditions or Conditions()
+        self._filter = FleetFilter(scenario, conditions.seed) if conditions.uses_filter else None
+        self.robots = {}
+        for name, robot in scenario.robots.items():
+            wandering = Localiser(conditions.noise, random.Random(f"{conditions.seed} {name}"), robot.start)
+            self.robots[name] = SimRobot(robot, self._filter.robots[name] if self._filter else wandering)
         self.time = 0.0
         self.epoch: float | None = None
         self.trace = Trace()
         self.blocks: Shape | None = None
         self._scenario = scenario
-        self._faults = sorted(faults, key=lambda fault: fault.at)
+        self._faults = sorted(conditions.faults, key=lambda fault: fault.at)
         self._placed: list[tuple[float, Shape]] = []
         self._cycles = 0
         self._record()
@@ -97,6 +116,8 @@ class World:
             self._place([(until, shape) for until, shape in self._placed if until > self.time])
         for robot in self.robots.values():
             robot.step(self.time, self.blocks)
+        if self._filter and self._cycles % 2 == 0:
+            self._filter.update(self.time, [robot.chassis.pose for robot in self.robots.values()])
         self._record()
 
     def _record(self) -> None:

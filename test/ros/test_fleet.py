@@ -10,10 +10,12 @@ from ros_fleet import WITH_COMMANDER, Fleet, is_alive
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from visualization_msgs.msg import MarkerArray
 
 from cbtamp_ros import load_scenario
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.model.scenario_file import add_tasks
+from cbtamp_ros.ros import names
 from cbtamp_ros.ros.node import LATCHED
 
 SIMULATED = "--sim", "loopback", "--speedup", "4"
@@ -108,3 +110,14 @@ def test_an_impossible_scenario_exits_with_3(tmp_path):
     with Fleet(tmp_path, {**SITES["lone"], "tasks": {"x": {"do": "weld", "at": "far"}}}, *SIMULATED) as fleet:
         assert fleet.exit_code() == 3
     assert "task 'x' is impossible" in fleet.log
+
+
+def test_a_belief_plan_runs_like_any_other_and_rviz_gets_its_ellipses_and_landmarks(tmp_path):
+    with Fleet(tmp_path, SITES["landmarks"], *SIMULATED, "--solver", "belief", "--noise") as fleet:
+        layers = set()
+        for topic in (names.MARKERS["paths"], names.MARKERS["stations"]):
+            fleet.node.create_subscription(
+                MarkerArray, topic, lambda a: layers.update(m.ns for m in a.markers), LATCHED
+            )
+        assert fleet.finish().solver == "belief"
+    assert {"uncertainty", "landmarks"} <= layers

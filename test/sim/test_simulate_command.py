@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
 from fleet_sites import SITES
@@ -18,7 +19,8 @@ def site(tmp_path, monkeypatch):
 
 def test_a_run_from_a_given_plan_is_summed_up_and_passes_the_check(site, capsys):
     assert main(["plan", "site.yaml", "-o", "plan.json"]) == 0
-    assert main(["simulate", "site.yaml", "--plan", "plan.json", "-o", "run.json"]) == 0
+    assert main(["simulate", "site.yaml", "--plan", "plan.json", "-o", "run.json", "--page", "run.html"]) == 0
+    assert "<html" in (site / "run.html").read_text()
     assert "tasks done    4 of 4" in capsys.readouterr().out
     assert main(["check", "site.yaml", "run.json"]) == 0
     run, plan = (json.loads((site / name).read_text()) for name in ("run.json", "plan.json"))
@@ -55,3 +57,18 @@ def test_an_impossible_scenario_exits_with_3(site, capsys):
 )
 def test_a_bad_option_exits_with_2(site, options):
     assert main(["simulate", "site.yaml", *options]) == 2
+
+
+def test_robots_that_steer_by_the_filter_finish_with_errors_of_the_size_that_it_predicts(site):
+    (site / "site.yaml").write_text(yaml.safe_dump(SITES["landmarks"]))
+    assert main(["plan", "site.yaml", "--solver", "belief", "-o", "plan.json"]) == 0
+    *_, (_, xx, _, yy) = json.loads((site / "plan.json").read_text())["robots"]["a"]["covariance"]
+    ends = []
+    for seed in range(8):
+        assert (
+            main(["simulate", "site.yaml", "--plan", "plan.json", "--seed", str(seed), "-o", "run.json", "--noise"])
+            == 0
+        )
+        assert main(["check", "site.yaml", "run.json"]) == 0
+        ends.append(json.loads((site / "run.json").read_text())["robots"]["a"]["path"][-1][1:3])
+    assert 0.3 < np.sqrt(np.var(ends, axis=0).sum() / (xx + yy)) < 3

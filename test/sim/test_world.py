@@ -11,12 +11,12 @@ from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.sim.chassis import Localiser
 from cbtamp_ros.sim.faults import parse_faults
 from cbtamp_ros.sim.laser import BEAMS, Laser
-from cbtamp_ros.sim.world import World
+from cbtamp_ros.sim.world import Conditions, World
 
 
 def world_with(site, faults):
     scenario = planned(site)[0]
-    world = World(scenario, parse_faults(faults, scenario.robots))
+    world = World(scenario, Conditions(parse_faults(faults, scenario.robots)))
     world.epoch = 0.0
     world.step()
     return world

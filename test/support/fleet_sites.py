@@ -9,7 +9,8 @@ from cbtamp_ros.execution.replanning import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.scenario_file import parse_scenario
 from cbtamp_ros.sim.faults import parse_faults
-from cbtamp_ros.sim.simulation import Conditions, Simulation
+from cbtamp_ros.sim.simulation import Simulation
+from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
 
 
@@ -90,6 +91,12 @@ SITES = {
         },
         "stations": {"in": {"at": [1, 1]}, "out": {"at": [7, 1]}},
         "tasks": {"parcel": {"do": "carry", "from": "in", "to": "out"}},
+    },
+    "landmarks": {
+        "bounds": [0, 0, 8, 4],
+        "landmarks": [[0, 2], [3, 0], [5, 4], [8, 2]],
+        "robots": {"a": robot(1, 1, margin=0.25, skills=SCAN), "b": robot(1, 3, margin=0.25, skills=SCAN)},
+        **work(t1=(6, 1), t2=(6, 3)),
     },
     "couriers": {
         "bounds": [0, 0, 10, 6],

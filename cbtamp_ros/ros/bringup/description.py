@@ -11,7 +11,7 @@ from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
-from cbtamp_ros.model.resources import shared_file
+from cbtamp_ros.model.resources import example_scenarios, shared_file
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 from cbtamp_ros.ros.bringup import gazebo, nav2, site_files
@@ -100,7 +100,9 @@ def describe_fleet(
         arguments.sim == "gazebo" if arguments.nav2 is None else arguments.nav2,
     )
     _check_combination(arguments, with_nav2, machine)
-    path = user_path(arguments.scenario).resolve() if arguments.scenario else shared_file("maps/demo.yaml")
+    given = user_path(arguments.scenario)
+    example = None if arguments.scenario and given.exists() else example_scenarios().get(arguments.scenario or "demo")
+    path = (example or given).resolve()
     scenario = load_scenario(path)
     values = _overrides(
         arguments,
@@ -112,8 +114,7 @@ def describe_fleet(
         solver=arguments.solver,
         autostart=arguments.autostart,
         keep_running=(arguments.rviz or None) if arguments.keep_running is None else arguments.keep_running,
-        **(parameters or {}),
-    )
+    ) | dict(parameters or {})
     in_force = _in_force(arguments, values)
     wiring, solver = group_of(Wiring, in_force), group_of(Settings, in_force).solver
     if solver not in SOLVERS:
