@@ -58,12 +58,18 @@ def parse_document(text: str, source: str) -> Node:
         return _build(yaml.parse(text, Loader=_LOADER), source)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
+        if "nesting depth" in str(error.problem):  # newer PyYAML has a limit of its own, which it may reach first
+            raise _too_deep(source, line + 1) from error
         has_tab = "\t" in "".join(text.splitlines()[line : line + 1])
         opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
         advice = "; indent with spaces, not tabs" if has_tab else ""
         raise InputError(f"{source}:{line + 1}: not valid YAML: {error.problem}{opened}{advice}") from error
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not a YAML text file: {str(error).splitlines()[0]}") from error
+
+
+def _too_deep(source: str, line: int) -> InputError:
+    return InputError(f"{source}:{line}: nested deeper than the limit of {MAX_YAML_DEPTH} levels")
 
 
 def _is_json(text: str) -> bool:
@@ -83,7 +89,7 @@ def _build(events: Any, source: str) -> Node:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.CollectionStartEvent):
             if len(unfinished) > MAX_YAML_DEPTH:
-                raise InputError(f"{source}:{line}: nested deeper than the limit of {MAX_YAML_DEPTH} levels")
+                raise _too_deep(source, line)
             unfinished.append((Node(line, is_mapping=isinstance(event, yaml.MappingStartEvent)), event.anchor))
             continue
         if isinstance(event, yaml.CollectionEndEvent):

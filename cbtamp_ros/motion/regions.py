@@ -1,6 +1,7 @@
 """Conflict regions: the places where timed paths collide, as the task planner is told of them (algorithm 2)."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from scipy.spatial import KDTree
 
 from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, Shape
 from cbtamp_ros.motion.timetable import Timetable
+from cbtamp_ros.motion.traffic import Conflict
 from cbtamp_ros.roadmap.graph import Roadmap, connected_parts
 
 _PER_ITERATION = 12
@@ -68,19 +70,24 @@ def learn_regions(known: Sequence[Region], table: Timetable) -> list[Region]:
 
 def _collisions(table: Timetable, known: Sequence[Region]) -> list[_Collision]:
     """The first collision of each two robots that no known region accounts for."""
-    found: dict[tuple[int, int], _Collision] = {}
-    for robot, other, time, point in table.conflicts():
-        if len(found) >= 4 * _PER_ITERATION:
-            break
-        pair = min(robot, other), max(robot, other)
-        if pair in found or any(shapely.intersects_xy(region.shape, *point) for region in known):
-            continue
+    by_pair: dict[tuple[int, int], list[Conflict]] = defaultdict(list)
+    for conflict in table.conflicts():
+        if not any(shapely.intersects_xy(region.shape, *conflict.point) for region in known):
+            by_pair[min(conflict[:2]), max(conflict[:2])].append(conflict)
+    found = []
+    for pair, conflicts in list(by_pair.items())[: 4 * _PER_ITERATION]:
+        conflicts.sort(key=lambda conflict: conflict.time)
         larger = max((table.fleet[number] for number in pair), key=lambda mover: mover.robot.size)
-        reach = table.fleet[robot].reach[other]
-        passage = _passage(larger.roadmap, reach, point, [_track(table, number) for number in pair])
-        shape = shapely.Point(point).buffer(reach, quad_segs=3) if passage is None else passage
-        found[pair] = _Collision(passage is not None, time, shape, larger.roadmap)
-    return list(found.values())
+        reach, points = table.fleet[pair[0]].reach[pair[1]], np.array([conflict.point for conflict in conflicts])
+        passage = _passage(larger.roadmap, reach, points[0], [_track(table, number) for number in pair])
+        shape = passage or _first_cluster(points, 1.5 * larger.cell).convex_hull.buffer(reach, quad_segs=3)
+        found.append(_Collision(passage is not None, conflicts[0].time, shape, larger.roadmap))
+    return found
+
+
+def _first_cluster(points: Floats, gap: float) -> Shape:
+    part = connected_parts(len(points), KDTree(points).query_pairs(gap, output_type="ndarray"))
+    return shapely.multipoints(points[part == part[0]])
 
 
 def _track(table: Timetable, robot: int) -> Shape:
@@ -88,7 +95,7 @@ def _track(table: Timetable, robot: int) -> Shape:
     return shapely.LineString([points[0], *points])
 
 
-def _passage(roadmap: Roadmap, reach: float, point: Point, tracks: list[Shape]) -> Shape | None:
+def _passage(roadmap: Roadmap, reach: float, point: Floats, tracks: list[Shape]) -> Shape | None:
     """The narrow stretch that two tracks share around a point, if the point is in one.
 
     A place is narrow if no spot near it is wide enough for the two robots side by side.
@@ -101,9 +108,7 @@ def _passage(roadmap: Roadmap, reach: float, point: Point, tracks: list[Shape]) 
     narrow = np.array([wide.isdisjoint(around) for around in near])
     if not narrow[0]:
         return None
-    samples = samples[narrow]
-    part = connected_parts(len(samples), KDTree(samples).query_pairs(reach, output_type="ndarray"))
-    return shapely.multipoints(samples[part == part[0]]).buffer(0.8 * reach, quad_segs=3).simplify(reach / 10)
+    return _first_cluster(samples[narrow], reach).buffer(0.8 * reach, quad_segs=3).simplify(reach / 10)
 
 
 def _mouths(shape: Shape, narrow: bool, roadmap: Roadmap) -> tuple[Mouth, ...]:

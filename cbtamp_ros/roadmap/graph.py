@@ -136,7 +136,7 @@ class Roadmap:
         unsure = ~close & (ends.sum(axis=1) - self.arc_lengths[arcs] < 2 * distance)
         lines = shapely.linestrings(self.points[self.arcs[arcs[unsure]]])
         close[unsure] = shapely.distance(shape, lines) < distance - TOUCH
-        return arcs[close]
+        return np.asarray(arcs[close])
 
     def around(self, blockages: Sequence[Shape]) -> "Roadmap":
         """The roadmap without the edges that hit the shapes, and with new ones that skirt them."""

@@ -1,5 +1,7 @@
 """Conflict-based task and motion planning (Lee and Long), with a safe plan from every iteration."""
 
+import math
+
 from cbtamp_ros.motion.regions import Region, learn_regions
 from cbtamp_ros.solvers.context import Context
 from cbtamp_ros.solvers.motion_step import MotionStep
@@ -20,7 +22,7 @@ def solve(context: Context, model: TaskModel, motion: MotionStep | None = None) 
     motion = motion or MotionStep(context, model)
     efforts = _EFFORTS_SMALL if len(model.jobs) < _SMALL else _EFFORTS_LARGE
     regions: list[Region] = []
-    for iteration in range(_ITERATIONS_WITHOUT_PLAN):
+    for iteration in range(max(_ITERATIONS, math.ceil(_ITERATIONS_WITHOUT_PLAN * options.effort))):
         effort = efforts[iteration] if iteration < len(efforts) else _LATER_EFFORT if context.has_plan else 1.0
         is_sketch = effort < _LATER_EFFORT
         before = context.best_cost

@@ -100,11 +100,12 @@ def _stand_at(site: _Site, pair: tuple[Mover, Mover], reach: float, walls: Walls
     turns = np.argsort(-np.cos(_HEADINGS - (site.heading or 0.0)), kind="stable")
     contact = np.repeat(site.point + site.offsets, len(turns), axis=0)
     direction = np.tile(_UNITS[turns], (len(site.offsets), 1))
-    for gap in (reach / 2, reach * 0.999):
+    margin = max(first.robot.margin, second.robot.margin)
+    for gap, straying in ((reach / 2, margin + 0.02), (reach * 0.999, 0.02)):  # with room to stop short, if there is
         here = contact - direction * (first.robot.size + gap / 2)
         there = contact + direction * (second.robot.size + gap / 2)
         good = first.roadmap.space.fits(here) & second.roadmap.space.fits(there)
-        good &= np.hypot(*((here + there) / 2 - site.point).T) < HANDOVER_PLACE_RADIUS - 0.02
+        good &= np.hypot(*((here + there) / 2 - site.point).T) < HANDOVER_PLACE_RADIUS - straying
         if walls is not None and good.any():
             good[good] = ~walls.crossed_by(shapely.linestrings(np.stack([here[good], there[good]], axis=1)))
         if good.any():

@@ -88,7 +88,7 @@ class TaskModel:
         self.fleet: list[Mover] = build_fleet(
             robots, [roadmaps.get(scenario, robot, budget) for robot in robots], apart
         )
-        self.places = Places(scenario, self.fleet, roadmaps)
+        self.places = Places(scenario, self.fleet, roadmaps, budget)
         self.meetings = find_meetings(scenario, self.fleet, self.places)
         self.places.measure(budget)
         self.metres: list[Sequence[Sequence[float]]] = [self.places.metres[mover.roadmap] for mover in self.fleet]
@@ -116,7 +116,8 @@ class TaskModel:
 
     def work(self, job: Job, crew: Sequence[int]) -> Mode:
         seconds = max(self.skill_seconds(job, robot) for robot in crew)
-        step = Step(tuple(crew), (job.place,) * len(crew), ("work",) * len(crew), seconds, job.task.station)
+        kinds: tuple[ActionKind, ...] = ("work",)
+        step = Step(tuple(crew), (job.place,) * len(crew), kinds * len(crew), seconds, job.task.station)
         stints = {r: Stint(job.number, job.place, job.place, seconds + self.overhead[r], r == crew[0]) for r in crew}
         return Mode((step,), stints)
 

@@ -20,7 +20,7 @@ ANYWHERE = 0  # where a robot with no `end` finishes: no distance from any place
 class Places:
     """Numbered starts, ends, stations and handover spots. `goals[roadmap][place]` is where to stand, if anywhere."""
 
-    def __init__(self, scenario: Scenario, fleet: Sequence[Mover], cache: RoadmapCache) -> None:
+    def __init__(self, scenario: Scenario, fleet: Sequence[Mover], cache: RoadmapCache, budget: Budget) -> None:
         self.names = ["anywhere"]
         self.goals: dict[Roadmap, dict[int, Goal]] = {mover.roadmap: {} for mover in fleet}
         self.metres: dict[Roadmap, list[list[float]]] = {}
@@ -28,6 +28,7 @@ class Places:
         self.ends = [self._add_end(mover) for mover in fleet]
         self.stations: dict[str, int] = {}
         for task in scenario.tasks.values():
+            budget.spend()
             able = dict.fromkeys(mover.roadmap for mover in fleet if task.skill in mover.robot.skills)
             for name in filter(None, (task.station, task.destination)):
                 if name not in self.stations:

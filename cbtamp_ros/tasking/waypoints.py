@@ -81,7 +81,9 @@ class Waypoints:
                 approach, enter, cross, leave = (self._seconds(robot, *hop) for hop in hops)
                 if approach + enter + cross + leave < math.inf:  # a larger robot may not fit at these waypoints
                     crossings.append(
-                        Crossing(region, (*way_in, way_out[1], way_out[0]), (approach, enter, cross, leave))
+                        Crossing(
+                            region, (way_in[0], way_in[1], way_out[1], way_out[0]), (approach, enter, cross, leave)
+                        )
                     )
                     last = way_out[0]
         if avoiding is not None and not crossings:

@@ -12,7 +12,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from cbtamp_ros.model.geometry import Point, Shape
 from cbtamp_ros.model.plan import TASK_KINDS, Plan
@@ -52,8 +51,8 @@ def _fill(axes: Axes, shape: Shape, **style: Any) -> None:
 
 def _label(axes: Axes, text: str, point: Point, colour: str, above: bool = True) -> None:
     place: Any = {"xytext": (0, 7 if above else -8), "va": "bottom" if above else "top", "textcoords": "offset points"}
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    axes.annotate(text, point, ha="center", color=colour, fontsize=8, path_effects=halo, zorder=9, **place)
+    backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+    axes.annotate(text, point, ha="center", color=colour, fontsize=8, bbox=backing, zorder=9, **place)
 
 
 def _draw_site(axes: Axes, scene: Scene) -> None:

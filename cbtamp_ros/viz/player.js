@@ -19,7 +19,7 @@ function surface(id) {
   const pen = canvas.getContext("2d");
   pen.setTransform(ratio, 0, 0, ratio, 0, 0);
   pen.clearRect(0, 0, width, height);
-  pen.font = "12px system-ui, sans-serif";
+  Object.assign(pen, { font: "12px system-ui, sans-serif", lineJoin: "round" });
   return { pen, width, height };
 }
 
@@ -60,7 +60,7 @@ function disc(pen, [x, y], pixels, ...style) {
 
 function label(pen, text, [x, y], colour, down) {
   const [left, top] = toScreen(x, y);
-  Object.assign(pen, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3, lineJoin: "round", fillStyle: colour });
+  Object.assign(pen, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3, fillStyle: colour });
   pen.strokeText(text, left, top + down);
   pen.fillText(text, left, top + down);
 }

@@ -7,9 +7,27 @@ import numpy as np
 import shapely
 import shapely.affinity
 import yaml
+from hypothesis import settings
 from PIL import Image
 
+from cbtamp_ros import RoadmapCache, load_scenario
+from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.model.scenario_file import parse_scenario
+from cbtamp_ros.tasking.model import TaskModel
+
+
+def seeded(examples):
+    """Hypothesis settings that try the same cases on every run."""
+    return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+
+
+def example(name):
+    return load_scenario(example_scenarios()[name])
+
+
+def task_model(scenario):
+    return TaskModel(scenario, RoadmapCache(), Budget())
 
 
 def box(xmin, ymin, xmax, ymax):

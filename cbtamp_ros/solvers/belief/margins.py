@@ -54,9 +54,8 @@ class Widening:
         for a, b in itertools.combinations(range(len(robots)), 2):
             need = needs[a] + needs[b]
             if len(short := _lacking(np.hypot(*(points[a] - points[b]).T), need, [points[a], points[b]])):
-                found.append(
-                    f"robots '{robots[a].name}' and '{robots[b].name}' are too unsure to meet near {_where(points[a][short[0]])}"
-                )
+                names = f"'{robots[a].name}' and '{robots[b].name}'"
+                found.append(f"robots {names} are too unsure to meet near {_where(points[a][short[0]])}")
                 if widen:
                     usual = robots[a].size + robots[b].size
                     self.apart[a, b] = max(
@@ -66,9 +65,8 @@ class Widening:
 
     def _pad(self, name: str, points: Floats, needs: Floats, size: float) -> None:
         pads = [self._padding[name]] if name in self._padding else []
-        for index in range(0, len(points), _SAMPLES_PER_LOOK):
-            need = float(needs[index : index + _SAMPLES_PER_LOOK].max())
-            near = shapely.multipoints(points[index : index + _SAMPLES_PER_LOOK]).buffer(need + size, quad_segs=3)
+        for point, need in zip(points[::2], needs[::2], strict=True):
+            near = shapely.Point(point).buffer(need + size, quad_segs=3)
             walls = shapely.intersection(self._walls.lines[self._walls.index.query(near)], near)
             pads.append(shapely.union_all(walls).buffer(_SPARE * (need - size) + _TOLERANCE, quad_segs=4))
         start = shapely.Point(self._scenario.robots[name].start.point).buffer(size * 1.05)

@@ -69,7 +69,9 @@ class _Tables:
         """The least cost of the open jobs for this robot and the later ones."""
         parts = self._parts[self._first_part[open_jobs] : self._first_part[open_jobs + 1]]
         return float(
-            self.combine(self.own_cost(robot, parts, at, time), self._others[robot + 1][open_jobs ^ parts]).min()
+            self.combine(
+                self.own_cost(robot, parts.astype(int), at, time), self._others[robot + 1][open_jobs ^ parts]
+            ).min()
         )
 
     def _weights(self, robot: int, sets: Ints) -> Ints:

@@ -28,7 +28,6 @@ class Engine(NamedTuple):
     name: str
     install: str
     programs: tuple[str, ...] = ()
-    options: tuple[str, ...] = ()
     module: str | None = None
 
     @property
@@ -41,7 +40,7 @@ class Engine(NamedTuple):
         if self.module:
             start = [sys.executable, str(Path(__file__).with_name("worker.py")), self.name, str(seed)]
         else:
-            start = [next(filter(None, map(shutil.which, self.programs))), *self.options]
+            start = [next(filter(None, map(shutil.which, self.programs)))]
         return [*start, str(domain), str(problem)]
 
 
@@ -49,7 +48,7 @@ ENGINES = {
     engine.name: engine
     for engine in (
         Engine("optic", "put 'optic' or 'optic-clp' on PATH", ("optic", "optic-clp")),
-        Engine("popf", "install the ROS package 'popf' and put its program on PATH", ("popf", "popf3-clp"), ("-n",)),
+        Engine("popf", "install the ROS package 'popf' and put its program on PATH", ("popf", "popf3-clp")),
         Engine("kairos", "pip install up-kairos", module="kairos"),
         Engine("tamer", "pip install up-tamer", module="up_tamer"),
     )
@@ -93,9 +92,9 @@ def run_engine(
         codes = [process.poll() for process in processes]
     answers = [Answer(_last_plan(_read(log)), code is not None) for log, code in zip(logs, codes, strict=True)]
     for log, code in zip(logs, codes, strict=True):
-        if code and not any(answer.steps for answer in answers) and not _UNSOLVED.search(_read(log)):
+        if code is not None and not any(answer.steps for answer in answers) and not _UNSOLVED.search(_read(log)):
             said = " ".join(_read(log).split())[-300:] or "nothing"
-            raise InputError(f"the PDDL engine '{engine.name}' failed with exit code {code}, saying: {said}")
+            raise InputError(f"the PDDL engine '{engine.name}' gave no plan and exit code {code}, saying: {said}")
     return answers
 
 

@@ -36,6 +36,7 @@ def main() -> None:
             f"{time:.3f}: ({name} {' '.join(arguments)}) [{seconds:.3f}]" for time, name, arguments, seconds in plan
         ]
         print("\n".join(["; plan", *lines]), flush=True)
+    print("; no plan, or no better one")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,82 @@
+"""Scenarios that the benchmarks make for themselves."""
+
+import math
+import random
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from PIL import Image
+from scipy import ndimage
+
+from cbtamp_ros.model.resources import example_scenarios
+
+_CELL = 0.05
+_SKILLS = ("inspect", "scan", "clean")
+
+
+def save(keys: dict[str, Any], file: Path) -> Path:
+    file.write_text(yaml.safe_dump(keys, sort_keys=False, default_flow_style=None))
+    return file
+
+
+def example(name: str) -> dict[str, Any]:
+    return dict(yaml.safe_load(example_scenarios()[name].read_text()))
+
+
+def warehouse(folder: Path, robots: int, tasks: int, area: float, seed: int = 0) -> Path:
+    """An occupancy map of `area` square metres with rows of racks, and robots and tasks placed at random."""
+    name, side = f"warehouse_{robots}x{tasks}_{area:.0f}m2", round(math.sqrt(area) / _CELL)
+    y, x = np.indices((side, side)) * _CELL
+    racks = (x % 8 > 2.5) & (y % 3 > 2) & (np.maximum(x, y) < side * _CELL - 1.5)
+    free = np.pad(~racks[1:-1, 1:-1], 1)
+    Image.fromarray(np.where(free[::-1], 254, 0).astype(np.uint8)).save(folder / f"{name}_map.pgm")
+    meta = {"image": f"{name}_map.pgm", "resolution": _CELL, "origin": [0, 0, 0], "negate": 0}
+    save(meta | {"occupied_thresh": 0.65, "free_thresh": 0.196}, folder / f"{name}_map.yml")
+
+    roomy = np.argwhere(ndimage.distance_transform_edt(free) * _CELL > 0.45)
+    cells = np.random.default_rng(seed).permutation(roomy)[:20_000]
+    starts = _spread([[round(column * _CELL, 2), round(row * _CELL, 2)] for row, column in cells.tolist()], robots, 0.8)
+    stations = _spread([[round(c * _CELL, 2), round(r * _CELL, 2)] for r, c in cells[::-1].tolist()], tasks, 0.3)
+    body = {"radius": 0.2, "margin": 0.1, "speed": 0.5}
+    keys = {
+        "map": f"{name}_map.yml",
+        "robots": {
+            f"r{n}": {"start": start, **body, "skills": {_SKILLS[n % 3]: 10, _SKILLS[(n + 1) % 3]: 30}}
+            for n, start in enumerate(starts)
+        },
+        "stations": {f"s{n}": {"at": point} for n, point in enumerate(stations)},
+        "tasks": {f"t{n}": {"do": _SKILLS[n % 3], "at": f"s{n}"} for n in range(tasks)},
+    }
+    return save(keys, folder / f"{name}.yaml")
+
+
+def crowded_room(robots: int, seed: int) -> dict[str, Any]:
+    """The CBTAMP paper's scalability test: all robots in one room, and as many stations, half in each room."""
+    rng, keys = random.Random(seed), example("paper/1_cheap_unskilled")
+
+    def scattered(count: int, left: float, bottom: float, top: float) -> list[list[float]]:
+        while True:
+            points = [[round(rng.uniform(left, left + 2.9), 2), round(rng.uniform(bottom, top), 2)] for _ in range(400)]
+            if len(spread := _spread(points, count, 0.7)) == count:
+                return spread
+
+    pairs = ({"weld": 5, "bolt": 200}, {"bolt": 5, "weld": 200})
+    keys["robots"] = {
+        f"r{n}": {"start": start, "radius": 0.3, "margin": 0, "speed": 1, "skills": dict(pairs[n % 2])}
+        for n, start in enumerate(scattered(robots, 0.4, 0.4, 4.0))
+    }
+    centres = scattered(robots // 2, 0.4, 6.2, 9.5) + scattered(robots - robots // 2, 6.7, 6.2, 9.5)
+    corners = ((-0.3, -0.3), (0.3, -0.3), (0.3, 0.3), (-0.3, 0.3))
+    keys["stations"] = {f"s{n}": {"area": [[x + dx, y + dy] for dx, dy in corners]} for n, (x, y) in enumerate(centres)}
+    keys["tasks"] = {f"{do}_{at}": {"do": do, "at": at} for at in keys["stations"] for do in ("weld", "bolt")}
+    return keys
+
+
+def _spread(points: list[list[float]], count: int, apart: float) -> list[list[float]]:
+    chosen: list[list[float]] = []
+    for point in points:
+        if len(chosen) < count and all(math.dist(point, other) >= apart for other in chosen):
+            chosen.append(point)
+    return chosen
