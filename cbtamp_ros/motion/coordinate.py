@@ -15,6 +15,7 @@ from cbtamp_ros.motion.visits import Agenda
 _CLOSE_ENOUGH = 0.002  # share of the cost without collisions
 _REAL_GAIN = 0.001
 _LARGEST_GROUP = 5
+_FEW_VISITS = 60
 
 
 class Coordinator:
@@ -35,11 +36,13 @@ class Coordinator:
         """
         sign = 1 if self._objective == "sum_of_costs" else -1  # short jobs first, or else the longest
         ranks = list(priorities) or [sign * self.alone.busy_until(robot) for robot in self._everyone]
-        has_deadlines = any(visit.deadline < math.inf for visit in self._agenda.visits)
+        visits = self._agenda.visits
+        is_large = len(visits) > _FEW_VISITS  # a failed try is then too dear to risk
+        in_order = any(visit.deadline < math.inf for visit in visits) or (is_large and self._agenda.is_entangled)
         for attempt in range(tries):
             table = Timetable(self._fleet, self._agenda)
-            careful = attempt % 2 == 1
-            by_time = attempt % 4 == 1 or (attempt == 0 and has_deadlines)
+            careful = attempt % 2 != is_large
+            by_time = in_order if attempt == 0 else attempt % 4 == 1
             order = self._agenda.ordered(self._everyone, self._by_time(0) if by_time else self._by_robot(ranks))
             start = table if careful else table.without(self._everyone)
             try:

@@ -66,6 +66,11 @@ class Agenda:
         """The same for two agendas in which every robot does the same things in the same order."""
         return tuple(tuple((self.visits[n].task, self.visits[n].parts) for n in numbers) for numbers in self.of_robot)
 
+    @property
+    def is_entangled(self) -> bool:
+        """Whether many visits wait for another robot's task, or for a partner."""
+        return sum(bool(visit.after) or len(visit.parts) > 1 for visit in self.visits) > 0.15 * len(self.visits)
+
     def next_goal(self, robot: int, number: int) -> Goal | None:
         later = (self.visits[other] for other in self.of_robot[robot] if other > number)
         return next((part.goal for visit in later for part in visit.parts if part.robot == robot), None)

@@ -46,14 +46,17 @@ class Inserter:
         self._model, self._energy, self._rng = model, energy, rng
         self.positions_tried = 0
         self._blink = 0.015 + 0.8 / (len(model.jobs) + 1)  # the chance of overlooking a better place, for variety
-        self._by_detour = not energy.by_sum and not any(
+        self._has_windows = any(
             job.after or job.task.release or job.deadline < math.inf or job.holder is not None for job in model.jobs
         )
 
     def insert(self, draft: Draft, job: Job) -> bool:
         if ends := [draft.end_of(earlier) for earlier in job.after if earlier in draft.modes]:
             draft.ready[job.number] = max(job.task.release, *ends)
-        best = self._least_detour(draft, job) if self._by_detour else self._least_delay(draft, job)
+        if self._has_windows:
+            best = self._least_delay(draft, job)
+        else:
+            best = self._least_sum(draft, job) if self._energy.by_sum else self._least_detour(draft, job)
         if job.task.crew > 1 or job.relays:
             best = min(best, *self._together(draft, job), key=lambda option: option.energy)
         if best.mode is not None:
@@ -86,11 +89,40 @@ class Inserter:
             energy = of_finish(finish + seconds + shortest * model.pace[robot]) - now
             if energy < best and (found is None or chance() > self._blink):
                 best, found = energy, (robot, mode, position)
+        return self._option(draft, job, best, found)
+
+    def _least_sum(self, draft: Draft, job: Job) -> _Option:
+        """With no waits to think of, every later job of the robot ends later by just the detour and the work."""
+        model, chance = self._model, self._rng.random
+        best, found = math.inf, None
+        for robot, mode in job.solo.items():
+            _, entry, exit_place, seconds, _ = mode.stints[robot]
+            tour, metres, pace, home = (
+                draft.tours[robot],
+                model.metres[robot],
+                model.pace[robot],
+                model.places.ends[robot],
+            )
+            way_in, way_out = metres[entry], metres[exit_place]
+            (previous, time), count = draft.before(robot, 0), len(tour.stints)
+            for index in range(count + 1):
+                following = tour.stints[index][1] if index < count else home
+                push = (way_in[previous] + way_out[following] - metres[previous][following]) * pace + seconds
+                energy = time + way_in[previous] * pace + seconds + push * (count - index + (home > 0))
+                if energy < best and (found is None or chance() > self._blink):
+                    best, found = energy, (robot, mode, index)
+                if index < count:
+                    previous, time = tour.stints[index][2], tour.ends[index]
+            self.positions_tried += 2 * count + 6
+        return self._option(draft, job, best, found)
+
+    def _option(self, draft: Draft, job: Job, energy: float, found: tuple[int, Mode, int] | None) -> _Option:
         self.positions_tried += len(job.solo) + 30
         if found is None:
             return _Option(math.inf)
         robot, mode, position = found
-        return _Option(best, mode, self._key(draft, job, robot, position, 0.0, math.inf) or 0.0)
+        key = self._key(draft, job, robot, position, 0.0, math.inf)
+        return self._least_delay(draft, job) if key is None else _Option(energy, mode, key)
 
     def _least_delay(self, draft: Draft, job: Job) -> _Option:
         best = _Option(math.inf)

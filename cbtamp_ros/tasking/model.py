@@ -94,6 +94,8 @@ class TaskModel:
         self.metres: list[Sequence[Sequence[float]]] = [self.places.metres[mover.roadmap] for mover in self.fleet]
         self.pace = [1 / robot.speed for robot in robots]
         self.overhead = [_overhead(mover) for mover in self.fleet]
+        self.one_spot_stations = {name for name, station in scenario.stations.items() if station.kind == "at"}
+        self.changeover = [_changeover(mover) for mover in self.fleet]
         self._graphs: dict[str, TaskGraph] = {}
         self.jobs: list[Job] = []
         numbers: dict[str, int] = {}
@@ -166,6 +168,12 @@ class TaskModel:
             self._graphs[task.skill] = TaskGraph(skilled, places, self.meetings, self.scenario.handover.seconds)
         job.relays = self._graphs[task.skill].relays(place, job.destination, _RELAYS, holder)
         return job
+
+
+def _changeover(mover: Mover) -> float:
+    """Seconds from the end of a robot's work until the next robot can start in the same spot."""
+    drive = mover.drive
+    return drive.driving(2 * mover.robot.size) + drive.turning(0, math.pi / 2) + drive.headway + drive.settle
 
 
 def _overhead(mover: Mover) -> float:

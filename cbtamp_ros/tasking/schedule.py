@@ -90,7 +90,7 @@ class Timer:
             for earlier in job.after:
                 time = max(time, ends[earlier] + self._gap)
             for step in modes[number].steps:
-                time = self._do(step, time, number)
+                time = self._do(step, time)
                 starts[number].append(time)
                 time += step.seconds
             ends[number] = time
@@ -104,15 +104,17 @@ class Timer:
         cost = Cost(lateness, objective_value(model.scenario.objective, self._free, total, self._driving))
         return Schedule(model, order, modes, starts, ends, self._free, self._trips, cost)
 
-    def _do(self, step: Step, time: float, job: int) -> float:
+    def _do(self, step: Step, time: float) -> float:
         for robot, place in zip(step.robots, step.places, strict=True):
             arrival = self._drive(robot, place)
             if arrival > time:
                 time = arrival
         if step.station is not None:
-            claims = self._claims[step.station]
-            time = self._first_free(claims, time, step.seconds, job) if claims else time
-            claims.append(_Claim(time, time + step.seconds, job))
+            claims, held = self._claims[step.station], step.seconds
+            if step.station in self._model.one_spot_stations:
+                held += self._model.changeover[step.robots[0]]
+            time = self._first_free(claims, time, held, step.robots) if claims else time
+            claims.append(_Claim(time, time + held, step.robots))
         for robot in step.robots:
             self._free[robot] = time + step.seconds + self._gap
         return time

@@ -6,6 +6,7 @@ The ruin takes strings of jobs out of neighbouring tours, after Christiaens and 
 import math
 import random
 from collections.abc import Hashable
+from functools import cached_property
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
@@ -23,7 +24,7 @@ _LONGEST_STRING = 6
 _POWERS = 10, 24  # of the energy, from the start of a search to its end
 _HOT, _WARM, _COLD = 0.3, 0.05, 0.008  # temperatures, in mean travel times between jobs
 _POSITIONS_PER_WORK = 200
-_MOST_WORK = 300_000
+_WORK_PER_JOB, _MOST_WORK = 1400, 300_000
 _SHARE_OF_TIME = 0.65  # of what is left; the rest is for the motion planning
 
 
@@ -52,8 +53,10 @@ class ScheduleSearch:
         afresh = effort > 0.5 or count < _FEW_JOBS
         hot, scale = _HOT if afresh else _WARM, _mean_travel(draft)
         self._energy.target = max(*best.finishes, 1e-3)
-        clock = _Clock(self._budget, rounds, effort * _MOST_WORK)
+        clock = _Clock(self._budget, rounds, effort * min(_WORK_PER_JOB * count, _MOST_WORK))
         while (progress := clock.progress()) < 1:
+            if count >= _FEW_JOBS and progress > 0.1 and not best.cost.lateness and self._is_unbeatable(best):
+                break
             temperature = scale * hot * (_COLD / hot) ** progress
             self._energy.power = _POWERS[0] + (_POWERS[1] - _POWERS[0]) * (progress if afresh else 1)
             threshold = self._energy_of(schedule) - temperature * math.log(1 - self._rng.random())
@@ -74,6 +77,18 @@ class ScheduleSearch:
                 _remember(found, timed)
         self.hurried |= clock.hurried
         return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if count < _FEW_JOBS else 1]
+
+    def _is_unbeatable(self, schedule: Schedule) -> bool:
+        """Whether the makespan is that of the slowest job, done by the best robot for it and before all else."""
+        return self._model.scenario.objective == "makespan" and max(schedule.finishes) <= self._slowest_job + 1e-6
+
+    @cached_property
+    def _slowest_job(self) -> float:
+        model = self._model
+        return max(
+            max(self._quickest(job)[0][0], job.task.release + min(model.skill_seconds(job, r) for r in job.able))
+            for job in self._movable
+        )
 
     def _construct(self) -> Draft:
         model, draft = self._model, Draft(self._model)
