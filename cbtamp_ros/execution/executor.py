@@ -50,6 +50,7 @@ class Executor:
         self._schedule, self.route = schedule, Route(schedule, self.name)
         if is_new_mission:
             self._begin(schedule, self.route)
+        self._helm.allow_retries()
         if self._helm.progress < self.route.first:
             self._helm.restart(self.route.first)
             self._adrift, self._obstacles = None, ()

@@ -49,6 +49,10 @@ class Helm:
         self._tries, self._stuck_for, self._retry_at = 0, 0.0, -math.inf
         self._failure, self._obstructed = None, False
 
+    def allow_retries(self) -> None:
+        """Somebody may have mended the robot since it gave up."""
+        self._tries = min(self._tries, self._settings.max_retries // 2)
+
     def advance(self, waypoint: int) -> None:
         if waypoint > self.progress:
             self.progress = waypoint
@@ -149,6 +153,9 @@ class Helm:
         self._retry_at = now + min(0.25 * 2.0 ** min(self._tries, 10), _LONGEST_BACKOFF)
 
     def _needs_goal(self, now: float, route: Route, end: int, yaw: float | None) -> bool:
+        if self._driver.missing():
+            self.allow_retries()
+            return False
         if self._tries >= self._settings.max_retries:
             return False
         if not self.has_goal:

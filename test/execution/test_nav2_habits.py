@@ -60,9 +60,21 @@ def test_retries_are_bounded_and_no_abort_counts_as_arrival():
     first = min(planned("one_bench")[1].robots.items(), key=lambda entry: entry[1].task_actions[0].start)[0]
     sim.world.robots[first].server.accept = lambda goal: goal.on_end(GoalResult("aborted", ports.TF_ERROR))
     run = sim.run(600)
-    assert sim.drivers[first].goals_sent == 6
+    assert 6 <= sim.drivers[first].goals_sent <= 6 + 3 * run.replans
     assert list(run.unfinished) == [f"job_{first}"]
     assert any("no transform to the map" in event.text for event in sim.events)
+
+
+def test_a_robot_that_has_given_up_tries_again_after_a_replan():
+    sim = simulation("lone", max_retries=4, keep_running=True)
+    server = sim.world.robots["a"].server
+    server.accept = lambda goal: goal.on_end(GoalResult("rejected"))
+    sim.run(200)
+    del server.accept
+    sim.run(100)
+    assert sim.coordinator.mission().tasks == {"far": "set_aside"}
+    sim.coordinator.replan()
+    assert sim.run_until(lambda: sim.coordinator.mission().tasks == {"far": "done"}, 60)
 
 
 @pytest.mark.parametrize("tolerance", [0.25, 4.0])
