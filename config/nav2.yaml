@@ -37,11 +37,9 @@ controller_server:
     stateful: false  # when true, it can hang at the end of a path under AMCL
     use_velocity_scaled_lookahead_dist: false
     use_rotate_to_heading: true
-    rotate_to_heading_min_angle: 0.45
     allow_reversing: false
     min_approach_linear_velocity: 0.05
     max_robot_pose_search_dist: 0.5
-    regulated_linear_scaling_min_radius: 0.4
     regulated_linear_scaling_min_speed: 0.1
     use_cost_regulated_linear_velocity_scaling: false
     use_collision_detection: true

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import os
 
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import check_writable, write_atomically
@@ -14,6 +15,7 @@ from cbtamp_ros.viz.scene import Layers, Scene
 
 _FILTER = object()
 _MOST_FAULTS_SHOWN = 10
+_HIGHEST_DOMAIN = 232
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +44,9 @@ def require_ros() -> None:
             "this command needs ROS 2: source its setup.bash, or use scripts/demo, which brings its own. "
             "'cbtamp simulate' runs without ROS"
         )
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    if not (domain.isascii() and domain.isdigit() and int(domain) <= _HIGHEST_DOMAIN):
+        raise InputError(f"ROS_DOMAIN_ID is '{domain}'; set it to a number from 0 to {_HIGHEST_DOMAIN}")
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:

@@ -38,7 +38,7 @@ class Planner:
 
     def __init__(self, settings: Settings, roadmaps: RoadmapCache | None = None) -> None:
         self._settings = settings
-        self.roadmaps = roadmaps or RoadmapCache(settings.seed)
+        self.roadmaps = roadmaps or RoadmapCache(abs(settings.seed))
         self.prepared: Plan | None = None  # to start with, instead of making one
 
     def _plan(self, scenario: Scenario, effort: float | None = None) -> Plan:

@@ -19,14 +19,14 @@ def check_ranges(settings: Any) -> None:
         if isinstance(value, str) and allowed and value not in allowed:
             raise InputError(f"{entry.name}: unknown value '{value}'; choose from {', '.join(allowed)}")
         if isinstance(value, int | float) and allowed and not allowed[0] <= value <= allowed[1]:
-            raise InputError(f"{entry.name}: {value:g} is out of range; give {allowed[0]:g} to {allowed[1]:g}")
+            raise InputError(f"{entry.name}: {value:.10g} is out of range; give {allowed[0]:.10g} to {allowed[1]:.10g}")
 
 
 @dataclass(frozen=True)
 class Settings:
     solver: str = setting("cbtamp", "The solver, as for 'cbtamp plan'")
     task_planner: str = setting("schedule", "The task planner, as for 'cbtamp plan'")
-    seed: int = setting(0, "Seed of the planner's random choices", 0, 2**31 - 1)
+    seed: int = setting(0, "Seed of the planner's random choices", -(2**31), 2**31 - 1)
     time_limit: float = setting(60.0, "Seconds allowed for the first plan", 0.1, 3600.0)
     replan_time_limit: float = setting(10.0, "Seconds allowed for each try at a replan", 0.1, 3600.0)
     replan_effort: float = setting(0.1, "Share of the usual improvement that a replan gets", 0.01, 10.0)

@@ -47,6 +47,16 @@ class Body:
         return max(self.lookahead - 0.05, 0.7 * self.speed**2 / self.acceleration)
 
     @property
+    def slowing_radius(self) -> float:
+        """It slows down in tighter bends. At full speed it could not turn fast enough for them."""
+        return max(0.4, self.speed / (self.turn_rate or math.inf))
+
+    @property
+    def rotating_angle(self) -> float:
+        """Facing further off its way than this, it turns on the spot first."""
+        return min(max(self.margin / self.lookahead, 0.1), 0.45)
+
+    @property
     def goal_tolerance(self) -> float:
         """How far short of a goal the controller may stop."""
         return min(max(self.margin / 3, 0.002), 0.05)

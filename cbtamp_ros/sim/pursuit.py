@@ -9,8 +9,7 @@ from cbtamp_ros.model.geometry import Point, Pose, between, wrap
 CYCLE = 0.05
 SEARCH_DISTANCE = 0.5
 LOCAL_WINDOW = 1.5
-ROTATE_BEYOND = 0.45
-SLOW_RADIUS, SLOWEST_IN_A_BEND, SLOWEST_APPROACH = 0.4, 0.1, 0.05
+SLOWEST_IN_A_BEND, SLOWEST_APPROACH = 0.1, 0.05
 
 
 class Pursuit:
@@ -19,6 +18,7 @@ class Pursuit:
     def __init__(self, body: Body, points: Sequence[Point], yaw: float) -> None:
         self._body = body
         self._lookahead, self._approach, self._tolerance = body.lookahead, body.approach, body.goal_tolerance
+        self._rotating_angle, self._slowing_radius = body.rotating_angle, body.slowing_radius
         self.points = list(points)
         self.yaw = yaw
         self._left = [0.0] * len(points)
@@ -54,11 +54,11 @@ class Pursuit:
         distance, angle = math.hypot(x - pose.x, y - pose.y), wrap(math.atan2(y - pose.y, x - pose.x) - pose.yaw)
         if distance < self._tolerance:
             return 0.0, self._rotation(wrap(self.yaw - pose.yaw), spin)
-        if abs(angle) > ROTATE_BEYOND:
+        if abs(angle) > self._rotating_angle:
             return 0.0, self._rotation(angle, spin)
         curvature = 2 * math.sin(angle) / distance if distance * distance > 1e-3 else 0.0
         top = self._body.speed
-        speed = max(top / max(abs(curvature) * SLOW_RADIUS, 1.0), SLOWEST_IN_A_BEND)
+        speed = max(top / max(abs(curvature) * self._slowing_radius, 1.0), SLOWEST_IN_A_BEND)
         if self._left[self._nearest] < self._approach:
             slowed = speed * math.dist(pose.point, self.points[-1]) / self._approach
             speed = min(speed, max(slowed, SLOWEST_APPROACH))

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+import yaml
 from fleet_sites import SITES, actions, alarms, finish, planned, run_to, simulation
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cbtamp_ros.model.scenario_file import parse_scenario
 from cbtamp_ros.sim.faults import Fault
+from cbtamp_ros.sim.simulation import Simulation
 
 NEVER = {"late_after": 80_000.0, "lost_after": 80_000.0}
 
@@ -77,3 +80,21 @@ def test_giver_and_taker_wait_for_each_other(late):
     give, take = (action for _, action in actions(run, "parcel") if action.kind in ("give", "take"))
     assert (give.start, give.end) == (take.start, take.end)
     assert give.start > 30
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"speed": 1, "turn_rate": 0.4},
+        {"speed": 1, "turn_rate": 1, "margin": 0.05},
+        {"acceleration": 0.15},
+        {"speed": 1.5},
+    ],
+    ids=str,
+)
+def test_robots_unlike_turtlebots_stay_within_their_margins_too(body):
+    site = SITES["one_bench"]
+    robots = {name: robot | body for name, robot in site["robots"].items()}
+    sim = Simulation(parse_scenario(yaml.safe_dump({**site, "robots": robots})))
+    finish(sim)
+    assert alarms(sim) == set()

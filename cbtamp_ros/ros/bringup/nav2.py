@@ -76,6 +76,8 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         f"{pursuit}.lookahead_dist": body.lookahead,
         f"{pursuit}.approach_velocity_scaling_dist": round(body.approach, 3),
         f"{pursuit}.rotate_to_heading_angular_vel": float(body.turn_rate or 1.0),
+        f"{pursuit}.rotate_to_heading_min_angle": round(body.rotating_angle, 3),
+        f"{pursuit}.regulated_linear_scaling_min_radius": round(body.slowing_radius, 3),
         f"{pursuit}.max_angular_accel": body.angular_acceleration * options.speedup,
         "local_costmap/local_costmap.global_frame": odom,
         "behavior_server.local_frame": odom,
