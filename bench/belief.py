@@ -28,7 +28,7 @@ def scenario_of(keys: dict[str, Any]) -> Scenario:
 
 def worst_error(mutual: bool) -> float:
     """Two robots drive 23 m abreast. Only one is in range of landmarks; this is the other's largest mean error."""
-    robot = example("ten_rooms")["robots"]["west"]
+    robot = example("ten_rooms")["robots"]["west"] | {"noise": {"start": 0.02, "per_metre": 0.03, "per_radian": 0.01}}
     robots = {name: robot | {"start": [1, y, 1.57], "end": [24, y]} for name, y in (("blind", 2), ("seeing", 4.5))}
     keys = {"bounds": [0, 0, 25, 7], "robots": robots, "landmarks": [[x, 7] for x in range(0, 26, 3)]}
     scenario = replace(scenario_of(keys), sensing=Sensing(mutual=mutual))

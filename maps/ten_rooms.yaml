@@ -33,10 +33,11 @@ robots:
   west: &robot
     start: [1, 5.5, 0]
     radius: 0.2
+    margin: 0.3
     speed: 0.5
     turn_rate: 1
     skills: {visit: 2}
-    noise: {start: 0.02, per_metre: 0.03, per_radian: 0.01}
+    noise: {start: 0.02, per_metre: 0.015, per_radian: 0.004}
   east: {<<: *robot, start: [24, 5.5, 3.14]}
 stations:
   room1: {at: [2.5, 2]}

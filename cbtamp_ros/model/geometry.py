@@ -43,6 +43,12 @@ def largest_sigma(covariance: Floats) -> Floats:
     return np.asarray(np.sqrt(np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), 0)))
 
 
+def distances(first: Shape, second: Shape) -> Floats:
+    """`shapely.distance`, without the false warning that older versions give for a line of no length."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(shapely.distance(first, second))
+
+
 def outlines(shape: Shape) -> list[Floats]:
     """Every ring and loose line of a shape, as an array of points each."""
     if shape.geom_type.startswith(("Multi", "Geometry")):

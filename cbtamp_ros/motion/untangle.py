@@ -16,7 +16,7 @@ import numpy as np
 import shapely
 
 from cbtamp_ros.model.budget import Budget
-from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape
+from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, distances
 from cbtamp_ros.motion.fleet import Mover
 from cbtamp_ros.roadmap.goals import Goal
 from cbtamp_ros.roadmap.graph import Links, Roadmap
@@ -64,7 +64,7 @@ class Untangler:
         return self._ways[robot, place]
 
     def _in_way_of(self, robot: int, places: _Places) -> list[int]:
-        near = shapely.distance(self._way(robot, places[robot]), shapely.points(places)) < self._fleet[robot].reach
+        near = distances(self._way(robot, places[robot]), shapely.points(places)) < self._fleet[robot].reach
         return [other for other in np.flatnonzero(near).tolist() if other != robot]
 
     def _involved(self, places: _Places, moves: list[Move]) -> list[int]:
@@ -118,7 +118,7 @@ class Untangler:
             if other != robot and math.dist(point, place) < mover.reach[other] + links.lengths.max(initial=0):
                 docked = point in mover.docks and place in self._fleet[other].docks
                 reach = (mover.docked_reach if docked else mover.reach)[other]
-                is_open &= shapely.distance(lines, shapely.Point(place)) >= reach
+                is_open &= distances(lines, shapely.Point(place)) >= reach
                 is_open &= np.hypot(*(ends - place).T) >= mover.reach[other]
         return Links(links.nodes[is_open], links.lengths[is_open])
 
@@ -130,7 +130,7 @@ class Untangler:
         room = np.full(len(nearest), math.inf)
         for other in self._astray(places):
             if other != robot:
-                room = np.minimum(room, shapely.distance(self._way(other, places[other]), points) / mover.reach[other])
+                room = np.minimum(room, distances(self._way(other, places[other]), points) / mover.reach[other])
         return [node for needed in (1.1, 2.3) for node in nearest[room > needed][:1].tolist()]
 
     def _dead_ends(self, roadmap: Roadmap, distance: Floats, reachable: Ints) -> list[int]:

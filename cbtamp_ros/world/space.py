@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from cbtamp_ros.model.geometry import Bools, Floats, Ints, Shape
+from cbtamp_ros.model.geometry import Bools, Floats, Ints, Shape, distances
 from cbtamp_ros.world.walls import Walls
 
 TOUCH = 1e-6  # metres of overlap that still count as touching
@@ -69,7 +69,7 @@ class FreeSpace:
             passable = ~self.walls.crossed_by(lines)
             passable[passable] = self._passable_in_pieces(starts[passable], ends[passable], needed)
         if self.blockage is not None:
-            passable[passable] = shapely.distance(self.blockage, lines[passable]) >= needed
+            passable[passable] = distances(self.blockage, lines[passable]) >= needed
         return passable
 
     def spanned(self, rough_clearance: Floats, size: float) -> Floats:
