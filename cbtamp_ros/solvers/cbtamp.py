@@ -46,3 +46,5 @@ def solve(context: Context, model: TaskModel, motion: MotionStep | None = None) 
         if context.has_plan and not is_sketch and (nothing_new or iteration + 1 >= _ITERATIONS):
             break
     motion.polish_best()
+    if context.best and context.has_plan:
+        context.stats["history"][-1]["makespan"] = context.best.makespan

@@ -114,7 +114,7 @@ function drawStill() {
     shape(pen, [robot.path.map((row) => row.slice(1, 3))], null, robot.colour + "99", 1.5);
   }
   for (const { name, kind, centre, rings } of layers.stations ? scene.stations : []) {
-    if (kind === "at") disc(pen, centre, 4, colours.station);
+    if (kind === "at") disc(pen, centre, Math.min(Math.max(0.1 * state.scale, 1.5), 4), colours.station);
     else shape(pen, rings, colours.station + (kind === "around" ? "cc" : "33"), colours.station);
     if (layers.names) label(pen, name, centre, colours.station, -8);
   }
