@@ -76,9 +76,8 @@ class Planner:
                 failed_searches += 1
                 tasks = dict.fromkeys(error.tasks, "no plan for it was found")
                 homing = [name for name in error.robots if scenario.robots[name].end and not tasks]
-                ends = dict.fromkeys(
-                    homing[: 2 ** (failed_searches - 1)], "no way there was found"
-                )  # one may be enough
+                # One end less may free all the others.
+                ends = dict.fromkeys(homing[: 2 ** (failed_searches - 1)], "no way there was found")
                 hurried = set(scenario.tasks)
                 if failed_searches > _MOST_FAILED_SEARCHES:
                     raise

@@ -48,7 +48,7 @@ def wait_until_idle(fleet, *done):
 
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
-    site = {**SITES["relay"], "handover": {"seconds": 1, "places": [[4, 1.5]]}}
+    site = {**SITES["relay"], "handover": {"seconds": 8, "places": [[4, 1.5]]}}
     site["robots"] = {
         name: {**robot, "skills": {"scan": 1, "carry": 1, "weld": 1}} for name, robot in site["robots"].items()
     }
