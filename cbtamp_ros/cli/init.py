@@ -7,6 +7,7 @@ import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
 from scipy.spatial.distance import cdist
 
 from cbtamp_ros.cli.common import Commands, add_command
@@ -111,7 +112,7 @@ def _free_places(occupancy: OccupancyMap, model: str) -> list[Point]:
     """Roomy places far from each other, all in the largest space that the robot can drive through."""
     robot = Robot("probe", Pose(*occupancy.origin), ROBOT_MODELS[model]["radius"], speed=1.0)
     roadmap = RoadmapCache().get(Scenario(occupancy.bounds, {}, map=occupancy), robot)
-    points = roadmap.points[roadmap.largest_part()].round(2)
+    points = roadmap.points[roadmap.parts == np.bincount(roadmap.parts, minlength=1).argmax()].round(2)
     clearance = roadmap.space.clearance(points)
     roomy = clearance >= min(_ROOM * robot.size, 0.8 * clearance.max(initial=0))
     points = points[roomy & (clearance >= robot.size + 0.01)]

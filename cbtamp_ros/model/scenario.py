@@ -101,7 +101,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Handover:
-    """With no `places`, payloads change hands where zones meet, and also on the way if `anywhere` is set."""
+    """With no `places`, payloads change hands where spaces meet, and also on the way if `anywhere` is set."""
 
     seconds: float = 2.0
     places: tuple[Point, ...] = ()

@@ -104,7 +104,7 @@ def _passage(roadmap: Roadmap, reach: float, point: Floats, tracks: list[Shape])
     samples = np.concatenate([[point], shapely.get_coordinates(shared)])
     near = roadmap.index.query_ball_point(samples, reach)
     nodes = np.unique(np.fromiter(itertools.chain.from_iterable(near), dtype=int))
-    wide = set(nodes[roadmap.space.nearest_wall_points(roadmap.points[nodes])[0] >= reach].tolist())
+    wide = set(nodes[roadmap.space.rough_clearance(roadmap.points[nodes], reach) >= reach].tolist())
     narrow = np.array([wide.isdisjoint(around) for around in near])
     if not narrow[0]:
         return None

@@ -5,6 +5,7 @@ therefore serves every replan on a site.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -117,10 +118,15 @@ class Roadmap:
         distance, previous, _ = dijkstra(graph, indices=count, return_predecessors=True, min_only=True)
         return DistanceField(distance[:count].astype(np.float32), np.where(previous == count, -1, previous)[:count])
 
-    def largest_part(self) -> Ints:
-        """The nodes of the largest connected part."""
-        part = connected_parts(len(self.points), self.edges)
-        return np.flatnonzero(part == np.bincount(part, minlength=1).argmax())
+    @cached_property
+    def parts(self) -> Ints:
+        """For each node, the number of its connected part."""
+        return connected_parts(len(self.points), self.edges)
+
+    def part_of(self, point: Point) -> int:
+        """The part that a robot at a point can drive in; -1 if it cannot move."""
+        nodes = self.links(point).nodes
+        return int(self.parts[nodes[0]]) if len(nodes) else -1
 
     def arcs_near(self, shape: Shape, distance: float) -> Ints:
         """The arcs that come closer to a shape than `distance`."""

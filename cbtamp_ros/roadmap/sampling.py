@@ -27,6 +27,11 @@ _GROWTH_ROUNDS = 10
 class _Spacing:
     near_walls: float
 
+    @property
+    def far(self) -> float:
+        """A clearance beyond which the spacing grows no more."""
+        return 1.5 * _OPEN_SPACING * self.near_walls
+
     def at(self, clearance: Floats) -> Floats:
         return np.clip(0.7 * clearance, self.near_walls, _OPEN_SPACING * self.near_walls)
 
@@ -45,7 +50,7 @@ def sample_roadmap(space: FreeSpace, anchors: Floats, seed: int, budget: Budget)
     # Tight doors come first; in wide places the middle line is no better than any other sample.
     tight = skeleton.clearance[on_skeleton] < space.size + spacing.near_walls / 2
     candidates = np.concatenate([skeleton.points[on_skeleton[tight]], uniform])
-    kept = _thin(candidates, spacing.at(space.nearest_wall_points(candidates)[0]))
+    kept = _thin(candidates, spacing.at(space.rough_clearance(candidates, spacing.far)))
     uniform = candidates[kept[kept >= tight.sum()]]
     wide = on_skeleton[~tight]
     chosen = np.zeros(len(skeleton.points), dtype=bool)
@@ -76,9 +81,10 @@ def _uniform_samples(space: FreeSpace, spacing: float, rng: np.random.Generator)
     points = np.mgrid[xmin:xmax:cell, ymin:ymax:cell].reshape(2, -1).T
     points = points + rng.uniform(0, cell, points.shape)
     points = rng.permutation(points[space.walls.is_free(points)])
-    clearance, wall = space.nearest_wall_points(points)
+    clearance = space.rough_clearance(points, 2 * space.size)
     close = (clearance < _WALL_HUG * space.size) & (clearance > 0)
-    hugging = wall[close] + (points - wall)[close] * (_WALL_HUG * space.size / clearance[close, None])
+    wall = space.nearest_wall_points(points[close])
+    hugging = wall + (points[close] - wall) * (_WALL_HUG * space.size / clearance[close, None])
     return np.concatenate([hugging[space.fits(hugging)], points[~close][space.fits(points[~close])]])
 
 
@@ -144,7 +150,7 @@ def _connect(space: FreeSpace, points: Floats, spacing: _Spacing) -> Ints:
     """Edges to the nearest neighbours within the casting distance."""
     if not len(points):
         return np.empty((0, 2), dtype=int)
-    clearance = space.nearest_wall_points(points)[0]
+    clearance = space.rough_clearance(points, spacing.far + space.size)
     distance, near = KDTree(points).query(points, _NEIGHBOURS + 1)
     node, rank = np.nonzero(distance <= _CASTING * spacing.at(clearance)[:, None])
     pairs = unique_pairs(np.column_stack([node, near[node, rank]]))

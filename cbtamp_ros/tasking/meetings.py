@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
-from cbtamp_ros.model.geometry import Floats, Point, Shape, bearing, outlines
+from cbtamp_ros.model.geometry import Bools, Floats, Point, Shape, bearing, between, outlines
 from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS, Scenario, Task
 from cbtamp_ros.motion.fleet import Mover
 from cbtamp_ros.roadmap.graph import Roadmap
@@ -16,11 +17,15 @@ from cbtamp_ros.tasking.places import Places
 from cbtamp_ros.world.walls import Walls
 
 _BORDER_POINTS = 40  # per zone
+_GAPS = 8  # per two spaces
 _MAX_DIRECT = 30  # transports that get handover spots of their own, on their direct way
 _HEADINGS = np.linspace(0, math.tau, 16, endpoint=False)
 _UNITS = np.column_stack([np.cos(_HEADINGS), np.sin(_HEADINGS)])
-_AT_PLACE = np.concatenate([np.zeros((1, 2)), *(_UNITS * radius for radius in (0.25, 0.5, 0.75, 0.95))])
+_AT_PLACE = np.concatenate([np.zeros((1, 2)), *(_UNITS * radius for radius in (0.05, 0.1, 0.25, 0.5, 0.75, 0.95))])
 _AT_BORDER = np.concatenate([np.zeros((1, 2)), _UNITS[::2] * 0.3])
+_AT_GAP = np.array(sorted(itertools.product(np.linspace(-0.4, 0.4, 17), repeat=2), key=lambda xy: math.hypot(*xy)))
+
+_Space: TypeAlias = tuple[Roadmap, int]  # a roadmap and one of its connected parts
 
 
 class Meeting(NamedTuple):
@@ -40,14 +45,13 @@ def find_meetings(scenario: Scenario, fleet: Sequence[Mover], places: Places) ->
     """Meetings for every two kinds of robot that carry, with their spots added to `places`."""
     transports = [task for task in scenario.tasks.values() if task.is_transport]
     carriers = [mover for mover in fleet if any(task.skill in mover.robot.skills for task in transports)]
-    kinds = {(a.roadmap, b.roadmap): (a, b) for a, b in itertools.combinations(carriers, 2)}
+    kinds: dict[frozenset[_Space], tuple[Mover, Mover]] = {}
+    for pair in itertools.combinations(carriers, 2):
+        kinds.setdefault(frozenset(map(_space, pair)), pair)
     meetings: list[Meeting] = []
-    done: set[tuple[Roadmap, Roadmap]] = set()
     walls = None
-    for roadmaps, pair in kinds.items():
-        if roadmaps[::-1] in done:
-            continue
-        done.add(roadmaps)
+    for pair in kinds.values():
+        roadmaps = pair[0].roadmap, pair[1].roadmap
         for site in _sites(scenario, pair, transports[:_MAX_DIRECT], places):
             # A given place may be a hatch in a wall; one that we find must not reach through walls.
             walls = None if scenario.handover.places else walls or Walls.of(scenario)
@@ -58,6 +62,18 @@ def find_meetings(scenario: Scenario, fleet: Sequence[Mover], places: Places) ->
                 )
                 meetings.append(Meeting((first, second), roadmaps))
     return meetings
+
+
+def _space(mover: Mover) -> _Space:
+    return mover.roadmap, mover.roadmap.part_of(mover.robot.start.point)
+
+
+def _can_stand(mover: Mover, points: Floats) -> Bools:
+    roadmap, part = _space(mover)
+    free = roadmap.space.fits(points) & (part >= 0)
+    if free.any():
+        free[free] = roadmap.parts[roadmap.index.query(points[free])[1]] == part
+    return free
 
 
 def _sites(scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task], places: Places) -> Iterator[_Site]:
@@ -71,6 +87,7 @@ def _sites(scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task]
     if pair[0].roadmap is not pair[1].roadmap:
         borders = [scenario.zones[name] for name in sorted(first | second)]
         yield from (_Site(point, _AT_BORDER) for point in _border_points(borders, trips))
+    yield from _gaps(pair, scenario.reach)
     for task in transports if scenario.handover.anywhere else ():
         for roadmap in dict.fromkeys(mover.roadmap for mover in pair):
             source, target = (
@@ -79,6 +96,21 @@ def _sites(scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task]
             if source and target and source.spots and len(way := target.path_from(source.spots[0])) > 2:
                 middle = len(way) // 2
                 yield _Site(way[middle], _AT_BORDER, bearing(way[middle - 1], way[middle + 1]))
+
+
+def _gaps(pair: tuple[Mover, Mover], reach: float) -> Iterator[_Site]:
+    """Where two robots that cannot get into each other's space come closest, as at a door too narrow for both."""
+    here, there = (roadmap.points[roadmap.parts == part] for roadmap, part in map(_space, pair))
+    if not len(here) or not len(there) or _can_stand(pair[1], here).any():
+        return
+    near = pair[0].robot.size + pair[1].robot.size + reach + 2 * pair[0].roadmap.typical_edge
+    distance, nearest = KDTree(there).query(here, distance_upper_bound=near)
+    found: list[Point] = []
+    for node in np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]:
+        a, b = (here[node, 0], here[node, 1]), (there[nearest[node], 0], there[nearest[node], 1])
+        if len(found) < _GAPS and all(math.dist(a, known) > near for known in found):
+            found.append(a)
+            yield _Site(between(a, b, 0.5), _AT_GAP, bearing(a, b))
 
 
 def _border_points(zones: list[Shape], trips: list[tuple[Point, Point]]) -> list[Point]:
@@ -104,7 +136,7 @@ def _stand_at(site: _Site, pair: tuple[Mover, Mover], reach: float, walls: Walls
     for gap, straying in ((reach / 2, margin + 0.02), (reach * 0.999, 0.02)):  # with room to stop short, if there is
         here = contact - direction * (first.robot.size + gap / 2)
         there = contact + direction * (second.robot.size + gap / 2)
-        good = first.roadmap.space.fits(here) & second.roadmap.space.fits(there)
+        good = _can_stand(first, here) & _can_stand(second, there)
         good &= np.hypot(*((here + there) / 2 - site.point).T) < HANDOVER_PLACE_RADIUS - straying
         if walls is not None and good.any():
             good[good] = ~walls.crossed_by(shapely.linestrings(np.stack([here[good], there[good]], axis=1)))

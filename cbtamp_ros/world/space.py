@@ -37,9 +37,12 @@ class FreeSpace:
         blocked.blockage = shapely.union_all(shapes)
         return blocked
 
-    def nearest_wall_points(self, points: Floats) -> tuple[Floats, Floats]:
-        distance, index = self._nearest.query(points)
-        return distance, self.wall_points[index]
+    def rough_clearance(self, points: Floats, far: float) -> Floats:
+        """The distance to the nearest wall point, or `far` if that is less: looking farther is slow."""
+        return np.asarray(np.minimum(self._nearest.query(points, distance_upper_bound=far)[0], far))
+
+    def nearest_wall_points(self, points: Floats) -> Floats:
+        return np.asarray(self.wall_points[self._nearest.query(points)[1]])
 
     def clearance(self, points: Floats) -> Floats:
         clearance = self.walls.clearance(points)
@@ -50,7 +53,7 @@ class FreeSpace:
     def fits(self, points: Floats) -> Bools:
         """Whether the disc can stand at each point."""
         fits = self.walls.is_free(points)
-        rough = self._nearest.query(points[fits], distance_upper_bound=self.size + self.gap)[0]
+        rough = self.rough_clearance(points[fits], self.size + self.gap)
         clear = rough >= self.size - TOUCH
         unsure = clear & (rough**2 < self.size**2 + self.gap**2 / 4)
         clear[unsure] = ~self.walls.closer_than(shapely.points(points[fits][unsure]), self.size - TOUCH)
@@ -79,8 +82,7 @@ class FreeSpace:
     def _passable_in_pieces(self, starts: Floats, ends: Floats, needed: float) -> Bools:
         step = max(1.5 * self.size, self.gap)
         points, line = _string_along(starts, ends, step)
-        far = self.size + step
-        rough = np.minimum(self._nearest.query(points, distance_upper_bound=far)[0], far)
+        rough = self.rough_clearance(points, self.size + step)
         passable = np.ones(len(starts), dtype=bool)
         passable[line[rough < needed]] = False
         span = self.spanned(rough, needed)

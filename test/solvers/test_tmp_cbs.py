@@ -92,6 +92,21 @@ def test_the_ferry_takes_the_parcel_for_which_it_pays(solver):
     ]
 
 
+@pytest.mark.parametrize(
+    ("obstacles", "handover"),
+    [([box(5, 0, 5.1, 2.75), box(5, 3.25, 5.1, 6)], {}), ([box(5, 0, 5.2, 6)], {"places": [[5.1, 4]]})],
+    ids=["a gap too narrow to pass", "a hatch in a wall"],
+)
+def test_a_payload_crosses_where_no_robot_can(obstacles, handover):
+    robots = {"a": disc(1, 1, skills={"carry": 1}), "b": disc(9, 5, skills={"carry": 1})}
+    keys = {
+        "stations": {"w": {"at": [1, 5]}, "e": {"at": [9, 1]}},
+        "tasks": {"p": {"do": "carry", "from": "w", "to": "e"}},
+    }
+    made = plan(scenario_of(obstacles=obstacles, robots=robots, handover=handover, **keys))
+    assert [action.kind for action in made.robots["b"].task_actions] == ["take", "unload"]
+
+
 def test_robots_of_one_kind_hand_over_only_if_the_scenario_allows_it():
     keys = {
         "robots": {
