@@ -10,7 +10,8 @@ from cbtamp_ros.model.geometry import Bools, Floats
 from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import Scenario
 
-_MOST_STEPS = 20_000
+_MOST_STEPS = 10_000
+_SETTLED = 30.0  # seconds; once all have stood so long, further looks are left out, which errs towards unsure
 
 
 class JointFilter:
@@ -71,8 +72,14 @@ def sample_poses(scenario: Scenario, robots: Mapping[str, RobotPlan]) -> tuple[F
     """The times at which robots look around during a plan, and the poses then: (times, robots, 3)."""
     plans = [robots[name] for name in scenario.robots]
     end = max(max([plan.path[-1, 0], *(action.end for action in plan.actions)]) for plan in plans)
-    period = max(SENSING_PERIOD, end / _MOST_STEPS)
-    times = np.arange(0, end + period, period)
+    motions = np.concatenate(
+        [np.column_stack([p.path[:-1, 0], p.path[1:, 0]])[np.diff(p.path[:, 1:], axis=0).any(axis=1)] for p in plans]
+    )
+    spans = np.concatenate([[[0, _SETTLED], [end, end]], motions + np.array([0, _SETTLED])]).clip(max=end)
+    period = max(SENSING_PERIOD, min(end, np.ptp(spans, axis=1).sum()) / _MOST_STEPS)
+    times = period * np.unique(
+        np.concatenate([np.arange(first // period, np.ceil(last / period) + 1) for first, last in spans])
+    )
     yaws = [np.interp(times, plan.path[:, 0], np.unwrap(plan.path[:, 3])) for plan in plans]
     poses = [np.column_stack([plan.positions(times), yaw]) for plan, yaw in zip(plans, yaws, strict=True)]
     return times, np.stack(poses, axis=1)

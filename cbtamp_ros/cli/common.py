@@ -4,8 +4,10 @@ import argparse
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeAlias
 
+from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.model.scenario import Scenario
@@ -26,6 +28,16 @@ def add_command(
     )
     parser.set_defaults(run=run)
     return parser
+
+
+def refuse_to_overwrite_inputs(arguments: argparse.Namespace) -> None:
+    def existing(*keys: str) -> list[Path]:
+        paths = (user_path(value) for key in keys if isinstance(value := getattr(arguments, key, None), str))
+        return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 - Path.is_file raises on odd names
+
+    for output in existing("output", "page"):
+        if any(map(output.samefile, existing("scenario", "plan", "map", "faults", "params"))):
+            raise InputError(f"{output}: is also an input of this command; choose another name for the output")
 
 
 def read_scenario(path: str) -> Scenario:

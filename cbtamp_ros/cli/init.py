@@ -73,10 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
     output = user_path(arguments.output) if arguments.output else None
     if output:
         check_writable(output)
-        if output.is_file() and (not arguments.force or (source.exists() and output.samefile(source))):
-            raise InputError(
-                f"{output}: exists already; choose another name{'' if arguments.force else ', or add --force'}"
-            )
+        if output.is_file() and not arguments.force:
+            raise InputError(f"{output}: exists already; choose another name, or add --force")
     occupancy = load_map(source)
     for warning in occupancy.warnings:
         print(f"warning: {warning}", file=sys.stderr)

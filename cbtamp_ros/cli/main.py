@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from cbtamp_ros.cli import check, export, fleet, init, live, plan, show, simulate
+from cbtamp_ros.cli.common import refuse_to_overwrite_inputs
 from cbtamp_ros.model.errors import CbtampError
 
 # Each has `register(commands)`, which adds its parser and sets `run`, a function from arguments to an exit code.
@@ -28,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
+        refuse_to_overwrite_inputs(arguments)
         return int(arguments.run(arguments))
     except CbtampError as error:
         for line in str(error).splitlines():

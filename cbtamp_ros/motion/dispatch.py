@@ -5,26 +5,33 @@ import random
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
+from cbtamp_ros.model.budget import OutOfTimeError
+from cbtamp_ros.model.geometry import Floats
 from cbtamp_ros.model.plan import Action
+from cbtamp_ros.motion.crews import crew_spots
+from cbtamp_ros.motion.fleet import Mover
 from cbtamp_ros.motion.legs import Leg
 from cbtamp_ros.motion.router import Router
 from cbtamp_ros.motion.search import Errand
 from cbtamp_ros.motion.timetable import Timetable
 from cbtamp_ros.motion.traffic import INSTANT, Traffic
 from cbtamp_ros.motion.untangle import Untangler
-from cbtamp_ros.motion.visits import Part
+from cbtamp_ros.motion.visits import Agenda, Part
 from cbtamp_ros.roadmap.goals import Goal
 
 _COURTESY = 0.5  # seconds that a robot will lose rather than make one move that has finished
 _RETRIES = 4
+_NEVER = 1e9
 
 
 class StuckError(Exception):
     """A robot found no way to a visit."""
 
-    def __init__(self, visit: int, robot: int, blockers: tuple[int, ...]) -> None:
+    def __init__(self, agenda: Agenda, visit: int, robot: int, blockers: tuple[int, ...]) -> None:
         super().__init__(visit, robot, blockers)
-        self.visit, self.robot, self.blockers = visit, robot, blockers
+        self.visit, self.robot, self.blockers = agenda.visits[visit], robot, blockers
 
 
 class Dispatcher:
@@ -73,14 +80,14 @@ class Dispatcher:
     def _place_together(self, number: int) -> None:
         """Each robot goes to a spot that nobody else will need, so that it can wait for the others."""
         table, visit = self._table, self._table.agenda.visits[number]
-        for part in sorted(visit.parts, key=lambda _: self._rng.random()):
+        for part in self._with_spots(number):
             errand = replace(table.errand(number, part), seconds=0.0, earliest=0.0, busy=(), forever=True)
             self._reach(number, part, errand)
             table.pinned[part.robot] = part.goal
         ready = max(table.finish(robot).time for robot in visit.robots)
         start = table.errand(number, visit.parts[0]).slot(ready, math.inf)
         if start > self._latest_start(number) + INSTANT:
-            raise StuckError(number, visit.parts[0].robot, ())
+            raise StuckError(table.agenda, number, visit.parts[0].robot, ())
         table.spans[number] = start, start + visit.seconds
         for robot, _, kind in visit.parts:
             action = Action(kind or "wait", start, start + visit.seconds, visit.task)
@@ -88,6 +95,33 @@ class Dispatcher:
             table.legs[robot] += (leg,)
             table.tails[robot] = Leg(leg.mover, [leg.finish], math.inf)
             del table.pinned[robot]
+
+    def _with_spots(self, number: int) -> list[Part]:
+        """The parts of a joint visit with a spot each, those that lie deepest first."""
+        table, parts = self._table, self._table.agenda.visits[number].parts
+        origins = [table.finish(part.robot) for part in parts]
+        metres = [part.goal.distances_to_spots(origin.point) for part, origin in zip(parts, origins, strict=True)]
+        crew = [table.fleet[part.robot] for part in parts]
+        seconds = [
+            self._first_chances(mover, part.goal, origin.time + way / mover.drive.speed)
+            for mover, part, origin, way in zip(crew, parts, origins, metres, strict=True)
+        ]
+        spots = crew_spots(crew, [part.goal for part in parts], seconds)
+        if spots is None:
+            raise StuckError(table.agenda, number, parts[0].robot, tuple(part.robot for part in parts[1:]))
+        depth = [
+            way[part.goal.spots.index(spot)] - way.min() for way, part, spot in zip(metres, parts, spots, strict=True)
+        ]
+        order = sorted(range(len(parts)), key=lambda index: self._rng.random() * crew[index].robot.size - depth[index])
+        return [parts[index]._replace(goal=parts[index].goal.only(spots[index])) for index in order]
+
+    def _first_chances(self, mover: Mover, goal: Goal, arrivals: Floats) -> Floats:
+        """When the robot could be at each spot for good, with some noise so that another try differs."""
+        traffic = self._table.traffic(mover.number, set(range(len(self._table.fleet))) - self._table.pinned.keys())
+        lasts = [(traffic.safe_intervals(spot) or [(0.0, 0.0)])[-1] for spot in goal.spots]
+        clear = [start if end == math.inf else _NEVER for start, end in lasts]
+        noise = [self._rng.random() * mover.robot.size / mover.drive.speed for _ in goal.spots]
+        return np.asarray(np.maximum(arrivals, clear) + noise)
 
     def _latest_start(self, number: int) -> float:
         agenda, spans = self._table.agenda, self._table.spans
@@ -101,7 +135,7 @@ class Dispatcher:
         mover = table.fleet[robot]
         alone = self._router.unhindered(mover, table.finish(robot), errand)
         if alone is None:
-            raise StuckError(number, robot, ())
+            raise StuckError(table.agenda, number, robot, ())
         soonest = replace(errand, busy=()).start(alone[-1], mover.drive)
         latest = min(self._latest_start(number), soonest + self._allowance) + INSTANT
         reached = self._advance(robot, errand, latest)
@@ -111,8 +145,12 @@ class Dispatcher:
         wished = Leg(mover, alone, math.inf if errand.forever else soonest + errand.seconds)
         others = Traffic(mover, (leg for other in range(len(table.fleet)) for leg in table.all_legs(other)))
         blockers = tuple(dict.fromkeys(conflict.other for conflict in others.conflicts(wished)))
-        if not reached and not (self._patience and self._make_way(robot, errand)):
-            raise StuckError(number, robot, blockers)
+        stuck = StuckError(table.agenda, number, robot, blockers)
+        try:
+            if not reached and not (self._patience and self._make_way(robot, errand)):
+                raise stuck
+        except OutOfTimeError as error:
+            raise error from stuck
         if reached and table.agenda.visits[number].completes:
             self._allowance -= delay
         table.legs[robot] = (*table.legs[robot][:-1], replace(table.legs[robot][-1], blockers=blockers))

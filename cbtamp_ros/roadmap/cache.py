@@ -4,16 +4,19 @@ from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 import numpy as np
+import shapely
 
 from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.geometry import Floats
 from cbtamp_ros.model.scenario import Robot, Scenario, Station
-from cbtamp_ros.roadmap.goals import Goal, station_spots
+from cbtamp_ros.roadmap.goals import Goal, standing_room, station_spots
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.roadmap.sampling import sample_roadmap
 from cbtamp_ros.world.space import FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 Value = TypeVar("Value")
+_MOST_HANDY = 24
 
 
 class RoadmapCache:
@@ -35,10 +38,13 @@ class RoadmapCache:
             return lasting
         return _cached(self._blocked, key, lambda: lasting.around(scenario.blockages))
 
-    def goal(self, roadmap: Roadmap, station: Station, reach: float) -> Goal:
+    def goal(self, roadmap: Roadmap, station: Station, reach: float, stops: Floats) -> Goal:
+        """`stops` are points where robots stand anyway. Those at the station become spots, which spares a move."""
+        inside = stops[shapely.contains_xy(standing_room(station, roadmap.space, reach), *stops.T)][:_MOST_HANDY]
+        handy = () if station.kind == "at" else tuple(dict.fromkeys((x, y) for x, y in inside.tolist()))
         key = roadmap, station, reach
-        if key not in self._goals:
-            self._goals[key] = Goal(roadmap, station_spots(station, roadmap.space, reach), station.yaw)
+        if key not in self._goals or not set(handy) <= set(self._goals[key].spots):
+            self._goals[key] = Goal(roadmap, station_spots(station, roadmap.space, reach, handy), station.yaw)
         return self._goals[key]
 
     def _forget_outdated(self, scenario: Scenario) -> None:

@@ -26,6 +26,12 @@ class Goal:
         self.spots = tuple(spot for spot in spots if len(roadmap.links(spot).nodes))
         self.points: Floats = np.array(self.spots).reshape(-1, 2)
         self.yaw = yaw
+        self._single: dict[Point, Goal] = {}
+
+    def only(self, spot: Point) -> "Goal":
+        if len(self.spots) > 1 and spot not in self._single:
+            self._single[spot] = Goal(self.roadmap, [spot], self.yaw)
+        return self._single.get(spot, self)
 
     @cached_property
     def field(self) -> DistanceField:
@@ -44,6 +50,12 @@ class Goal:
     def distance_from(self, point: Point) -> float:
         return 0.0 if point in self.spots else self.field.best_link(self.roadmap.links(point))[1]
 
+    def distances_to_spots(self, point: Point) -> Floats:
+        if len(self.spots) == 1:
+            return np.array([self.distance_from(point)])
+        field = self.roadmap.field([self.roadmap.links(point)])
+        return np.array([field.best_link(self.roadmap.links(spot))[1] if spot != point else 0.0 for spot in self.spots])
+
     def path_from(self, point: Point, field: DistanceField | None = None) -> list[Point]:
         """The shortest way along the roadmap from a point to a spot, by this goal's field or a weighted one."""
         if point in self.spots:
@@ -57,13 +69,19 @@ class Goal:
         return [point, *(self.roadmap.coordinates[node] for node in nodes), self.spots[spot]]
 
 
-def station_spots(station: Station, space: FreeSpace, reach: float) -> list[Point]:
-    """Free spots that count as being at the station, most of them on the rim, which robots reach first."""
+def standing_room(station: Station, space: FreeSpace, reach: float) -> Shape:
+    """Where a robot's centre counts as being at the station, walls aside."""
+    return station.shape.buffer(space.size + reach) if station.kind == "around" else station.shape
+
+
+def station_spots(station: Station, space: FreeSpace, reach: float, handy: Sequence[Point] = ()) -> list[Point]:
+    """Free spots that count as being at the station: most on the rim, which robots reach first, and `handy` ones."""
     if station.kind == "at":
         candidates = np.array([station.centre])
     else:
-        allowed = station.shape if station.kind == "area" else station.shape.buffer(space.size + reach)
-        candidates = _spread_over(allowed, space)
+        candidates = np.concatenate(
+            [_spread_over(standing_room(station, space, reach), space), np.reshape(handy, (-1, 2))]
+        )
     return [(x, y) for x, y in candidates[space.fits(candidates)].tolist()]
 
 

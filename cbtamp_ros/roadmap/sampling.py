@@ -19,6 +19,7 @@ _CASTING = 3.0  # the longest edge, in local spacings
 _SPACING = 1.2  # between samples near walls, in robot sizes
 _OPEN_SPACING = 2.5  # between samples in the open, in the spacing near walls
 _FEWEST_CELLS, _MOST_CELLS = 400, 120_000  # the free area, in squares of the spacing
+_FINE_ENOUGH = 0.15  # metres; a tiny robot gains nothing from a finer roadmap of a room
 _WALL_HUG = 1.03  # clearance of the samples along walls, in robot sizes
 _GROWTH_ROUNDS = 10
 
@@ -71,6 +72,7 @@ def _choose_spacing(space: FreeSpace, rng: np.random.Generator) -> _Spacing:
     box = (xmax - xmin) * (ymax - ymin)
     area = box * space.walls.is_free(rng.uniform((xmin, ymin), (xmax, ymax), (1000, 2))).mean()
     spacing = max(min(_SPACING * space.size, math.sqrt(area / _FEWEST_CELLS)), space.size / 3)
+    spacing = max(spacing, min(_FINE_ENOUGH, math.sqrt(area / _FEWEST_CELLS) / 2))
     return _Spacing(max(spacing, math.sqrt(max(area, box / 8) / _MOST_CELLS)))
 
 

@@ -12,6 +12,7 @@ from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.motion.dispatch import StuckError
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import belief, cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
@@ -76,7 +77,9 @@ def plan(
         model = TaskModel(scenario, context.roadmaps, budget)
         check_possible(model)
         SOLVERS[solver](context, model)
-    except OutOfTimeError:
+    except OutOfTimeError as error:
+        if isinstance(error.__cause__, StuckError):
+            context.note_stuck(error.__cause__)
         context.stats["cut_short"] = True
     return _validated_plan(context, solver)
 
@@ -88,8 +91,8 @@ def _check_options(solver: str, time_limit: float, options: Options) -> None:
     if not time_limit > 0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
     for name, value in {"effort": options.effort, "lattice spacing": options.lattice}.items():
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"the {name} must be a number above 0, not {value:g}")
+        if value is not None and not 0 < value <= 1000:
+            raise InputError(f"the {name} must be above 0 and at most 1000, not {value:g}")
     if not 1 <= options.suboptimality < math.inf:
         raise InputError(f"the suboptimality must be 1 or more, such as 1.05 for 5 %, not {options.suboptimality:g}")
     if solver != "tmp-cbs" and (options.suboptimality != 1 or options.lattice):

@@ -13,7 +13,6 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.dispatch import StuckError
 from cbtamp_ros.motion.regions import Region
 from cbtamp_ros.motion.timetable import Cost, Timetable
-from cbtamp_ros.motion.visits import Agenda
 from cbtamp_ros.roadmap.cache import RoadmapCache
 
 
@@ -84,11 +83,11 @@ class Context:
             self.on_better()
         return True
 
-    def note_stuck(self, agenda: Agenda, stuck: StuckError) -> None:
+    def note_stuck(self, stuck: StuckError) -> None:
         """Remember who blocked whom, in case no plan turns up."""
         if self.best is not None:
             return
-        names, visit = list(self.scenario.robots), agenda.visits[stuck.visit]
+        names, visit = list(self.scenario.robots), stuck.visit
         goal = f"task '{visit.task}'" if visit.task else "its end"
         blockers = " and ".join(f"'{names[robot]}'" for robot in stuck.blockers[:4]) or "other robots"
         self.failure = NoPlanError(

@@ -26,5 +26,5 @@ def solve(context: Context, model: TaskModel) -> None:
     try:
         context.offer(coordinator.first_timetable(_PATIENCE, _TRIES, priorities=range(len(model.fleet))))
     except StuckError as stuck:
-        context.note_stuck(agenda, stuck)
+        context.note_stuck(stuck)
     context.record_iteration(max(schedule.finishes), [])

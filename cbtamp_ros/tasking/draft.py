@@ -98,13 +98,13 @@ class Draft:
 
     def _timed(self, robot: int, stints: tuple[Stint, ...]) -> Tour:
         model = self.model
-        metres, pace = model.metres[robot], model.pace[robot]
+        metres, pace, overhead = model.metres[robot], model.pace[robot], model.overhead[robot]
         place, time = model.places.starts[robot], model.fleet[robot].robot.ready_at
         ends, total, lateness = [], 0.0, 0.0
         for job, entry, exit_place, seconds, completes in stints:
             time += metres[place][entry] * pace
-            if time < self.ready[job]:
-                time = self.ready[job]
+            if time < self.ready[job] - overhead:
+                time = self.ready[job] - overhead
             time += seconds
             place = exit_place
             ends.append(time)

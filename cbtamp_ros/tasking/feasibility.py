@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 from scipy.spatial.distance import pdist
 
 from cbtamp_ros.model.errors import ImpossibleError
@@ -51,7 +52,7 @@ def _why_not(model: TaskModel, job: Job) -> str | None:
     if task.is_transport and not job.solo and not job.relays:
         return (
             f"no robot, and no chain of handovers, gets from '{task.station}' to '{task.destination}'; "
-            "check the zones and the handover places"
+            "check the robots' zones, or name where they can meet under 'handover: {places: ...}'"
         )
     return None
 
@@ -63,12 +64,14 @@ def _why_unreachable(model: TaskModel, name: str, skilled: list[Mover], crew: in
     if not any(model.goal(mover.number, place).spots for mover in skilled):
         room = smallest.roadmap.space.clearance(np.array([station.centre]))[0]
         where = f"is {room:.2f} m from a wall, and {needs}" if room else "lies in a wall or a forbidden zone"
+        where = where if shapely.box(*model.scenario.bounds).intersects(station.shape) else "lies outside the site"
         return f"station '{name}' {where if station.kind == 'at' else f'has no free spot: {needs}'}; move it"
     able = [m for m in skilled if model.metres[m.number][model.places.starts[m.number]][place] < math.inf]
     if len(able) < crew:
         return (
-            f"{'too few robots' if able else 'no robot'} with the skill can get to station '{name}': it is walled off, "
-            f"or every way there is narrower than the {2 * smallest.robot.size:g} m that '{smallest.robot.name}' needs"
+            f"{'too few robots' if able else 'no robot'} with the skill can get to station '{name}': "
+            f"it is {_cut_off(smallest)}, or every way there is narrower than "
+            f"the {2 * smallest.robot.size:g} m that '{smallest.robot.name}' needs"
         )
     if crew > 1:
         spots = np.concatenate([model.goal(mover.number, place).points for mover in able])
@@ -77,15 +80,21 @@ def _why_unreachable(model: TaskModel, name: str, skilled: list[Mover], crew: in
     return None
 
 
+def _cut_off(mover: Mover) -> str:
+    return "cut off by walls or by the robot's zones" if mover.robot.avoid or mover.robot.within else "walled off"
+
+
 def _soonest_end(model: TaskModel, job: Job, soonest: list[float]) -> float:
     """A time before which the job surely cannot end."""
 
     def least_seconds(robot: int, origin: int, target: int) -> float:
         mover = model.fleet[robot]
         here, there = model.goal(robot, origin).points, model.goal(robot, target).points
-        straight = np.linalg.norm(here[:, None] - there, axis=2).min() - mover.robot.size * (len(here) + len(there) > 2)
+        metres = shapely.multipoints(here).convex_hull.distance(shapely.multipoints(there).convex_hull)
+        if len(here) + len(there) > 2:  # an area reaches a little beyond its sampled spots
+            return float(max(metres - mover.robot.size, 0)) * model.pace[robot]
         around = model.metres[robot][origin][target] * (1 - _ROADMAP_EXCESS) - mover.roadmap.typical_edge
-        return float(max(straight, around, 0)) * model.pace[robot]
+        return float(max(metres, around)) * model.pace[robot]
 
     if job.deadline == math.inf and not job.descendants:
         return 0.0
@@ -107,7 +116,10 @@ def _impossible_ends(model: TaskModel) -> Iterator[tuple[str, str]]:
         if not model.goal(mover.number, end).spots:
             yield mover.robot.name, f"that is in a wall, or closer to one than {mover.robot.size:g} m; move it"
         elif model.metres[mover.number][start][end] == math.inf:
-            yield mover.robot.name, f"it is walled off, or every way there is narrower than {2 * mover.robot.size:g} m"
+            yield (
+                mover.robot.name,
+                f"it is {_cut_off(mover)}, or every way there is narrower than {2 * mover.robot.size:g} m",
+            )
     for first, second in itertools.combinations(bound, 2):
         apart = math.dist(first.robot.end or (0, 0), second.robot.end or (0, 0))
         if apart < first.docked_reach[second.number]:

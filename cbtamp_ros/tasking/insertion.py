@@ -156,16 +156,16 @@ class Inserter:
     def _added_energy(self, draft: Draft, robot: int, position: int, stint: Stint, ready: float, due: float) -> float:
         """The cost of a stint at a position, with the delay passed down the tour. Other jobs wait for it from `due`."""
         model, tour, deadlines = self._model, draft.tours[robot], draft.deadlines
-        metres, pace = model.metres[robot], model.pace[robot]
+        metres, pace, overhead = model.metres[robot], model.pace[robot], model.overhead[robot]
         place, time = draft.before(robot, position)
-        time = max(time + metres[place][stint.entry] * pace, ready) + stint.seconds
+        time = max(time + metres[place][stint.entry] * pace, ready - overhead) + stint.seconds
         total, lateness = (time, max(time - deadlines[stint.job], 0.0)) if stint.completes else (0.0, 0.0)
         holding_up = max(time - due, 0.0) if due > 0 else 0.0
         place, finish = stint.exit, tour.finish
         self.positions_tried += 10
         for index in range(position, len(tour.stints)):
             job, entry, exit_place, seconds, completes = tour.stints[index]
-            time = max(time + metres[place][entry] * pace, draft.ready[job]) + seconds
+            time = max(time + metres[place][entry] * pace, draft.ready[job] - overhead) + seconds
             place, old = exit_place, tour.ends[index]
             self.positions_tried += 3
             if time == old:
@@ -207,7 +207,9 @@ class Inserter:
 
     def _crew(self, draft: Draft, job: Job, key: float, due: float) -> _Option:
         model, arrivals = self._model, {robot: self._arrival(draft, robot, key, job.place) for robot in job.able}
-        crew = self._soonest({r: arrivals[r] + model.skill_seconds(job, r) for r in job.able})[: job.task.crew]
+        ranking = self._soonest({robot: arrivals[robot] + model.skill_seconds(job, robot) for robot in job.able})
+        if (crew := model.first_fitting_crew(job, ranking)) is None:
+            return _Option(math.inf)
         mode, start = model.work(job, crew), max(draft.ready[job.number], *(arrivals[robot] for robot in crew))
         energies = (self._added_energy(draft, r, draft.position(r, key), s, start, due) for r, s in mode.stints.items())
         return _Option(sum(energies), mode, key)

@@ -49,12 +49,11 @@ def find_meetings(scenario: Scenario, fleet: Sequence[Mover], places: Places) ->
     for pair in itertools.combinations(carriers, 2):
         kinds.setdefault(frozenset(map(_space, pair)), pair)
     meetings: list[Meeting] = []
-    walls = None
+    # A given place may be a hatch in a wall; one that we find must not reach through walls.
+    walls = Walls.of(scenario) if kinds and not scenario.handover.places else None
     for pair in kinds.values():
         roadmaps = pair[0].roadmap, pair[1].roadmap
-        for site in _sites(scenario, pair, transports[:_MAX_DIRECT], places):
-            # A given place may be a hatch in a wall; one that we find must not reach through walls.
-            walls = None if scenario.handover.places else walls or Walls.of(scenario)
+        for site in _sites(scenario, pair, transports[:_MAX_DIRECT], places, walls):
             if spots := _stand_at(site, pair, scenario.reach, walls):
                 first, second = (
                     places.add(f"handover {len(meetings)}{side}", roadmap, spot)
@@ -76,18 +75,20 @@ def _can_stand(mover: Mover, points: Floats) -> Bools:
     return free
 
 
-def _sites(scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task], places: Places) -> Iterator[_Site]:
+def _sites(
+    scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task], places: Places, walls: Walls | None
+) -> Iterator[_Site]:
     trips = [(scenario.stations[t.station].centre, scenario.stations[str(t.destination)].centre) for t in transports]
     for place in scenario.handover.places:
         trip = min(trips, key=lambda ends: math.dist(ends[0], place) + math.dist(place, ends[1]))
         yield _Site(place, _AT_PLACE, bearing(*trip))
-    if scenario.handover.places:
+    if walls is None:
         return
     first, second = ({*mover.robot.avoid, *filter(None, [mover.robot.within])} for mover in pair)
     if pair[0].roadmap is not pair[1].roadmap:
         borders = [scenario.zones[name] for name in sorted(first | second)]
         yield from (_Site(point, _AT_BORDER) for point in _border_points(borders, trips))
-    yield from _gaps(pair, scenario.reach)
+    yield from _gaps(pair, scenario.reach, walls)
     for task in transports if scenario.handover.anywhere else ():
         for roadmap in dict.fromkeys(mover.roadmap for mover in pair):
             source, target = (
@@ -98,19 +99,20 @@ def _sites(scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task]
                 yield _Site(way[middle], _AT_BORDER, bearing(way[middle - 1], way[middle + 1]))
 
 
-def _gaps(pair: tuple[Mover, Mover], reach: float) -> Iterator[_Site]:
+def _gaps(pair: tuple[Mover, Mover], reach: float, walls: Walls) -> Iterator[_Site]:
     """Where two robots that cannot get into each other's space come closest, as at a door too narrow for both."""
     here, there = (roadmap.points[roadmap.parts == part] for roadmap, part in map(_space, pair))
     if not len(here) or not len(there) or _can_stand(pair[1], here).any():
         return
     near = pair[0].robot.size + pair[1].robot.size + reach + 2 * pair[0].roadmap.typical_edge
-    distance, nearest = KDTree(there).query(here, distance_upper_bound=near)
+    close = np.sort(KDTree(here).sparse_distance_matrix(KDTree(there), near, output_type="ndarray"), order="v")
+    ends = np.stack([here[close["i"]], there[close["j"]]], axis=1)
     found: list[Point] = []
-    for node in np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]:
-        a, b = (here[node, 0], here[node, 1]), (there[nearest[node], 0], there[nearest[node], 1])
-        if len(found) < _GAPS and all(math.dist(a, known) > near for known in found):
-            found.append(a)
-            yield _Site(between(a, b, 0.5), _AT_GAP, bearing(a, b))
+    for (ax, ay), (bx, by) in ends[~walls.crossed_by(shapely.linestrings(ends))].tolist():
+        middle = between((ax, ay), (bx, by), 0.5)
+        if len(found) < _GAPS and all(math.dist(middle, known) > near / 2 for known in found):
+            found.append(middle)
+            yield _Site(middle, _AT_GAP, bearing((ax, ay), (bx, by)))
 
 
 def _border_points(zones: list[Shape], trips: list[tuple[Point, Point]]) -> list[Point]:

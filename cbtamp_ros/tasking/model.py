@@ -3,22 +3,26 @@
 import graphlib
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.plan import ActionKind
 from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.motion.crews import crew_spots
 from cbtamp_ros.motion.fleet import Mover, build_fleet
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.roadmap.goals import Goal
+from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.tasking.meetings import find_meetings
 from cbtamp_ros.tasking.places import Places
 from cbtamp_ros.tasking.relays import Relay, Stage, TaskGraph
 
 _TURNING_PER_LEG = 2.5  # radians, on average, in setting off and at corners
 _RELAYS = 8
+_MOST_CREWS = 2000
 
 
 class Step(NamedTuple):
@@ -32,7 +36,10 @@ class Step(NamedTuple):
 
 
 class Stint(NamedTuple):
-    """One robot's unbroken part in a task: it begins at `entry`, and is free at `exit` some `seconds` later."""
+    """One robot's unbroken part in a task: it begins at `entry`, and is free at `exit` some `seconds` later.
+
+    These include the overhead of the drive to `entry`, which a robot can spend before the task is ready.
+    """
 
     job: int
     entry: int
@@ -96,6 +103,7 @@ class TaskModel:
         self.overhead = [_overhead(mover) for mover in self.fleet]
         self.one_spot_stations = {name for name, station in scenario.stations.items() if station.kind == "at"}
         self.changeover = [_changeover(mover) for mover in self.fleet]
+        self._room: dict[Hashable, bool] = {}
         self._graphs: dict[str, TaskGraph] = {}
         self.jobs: list[Job] = []
         numbers: dict[str, int] = {}
@@ -115,6 +123,21 @@ class TaskModel:
 
     def skill_seconds(self, job: Job, robot: int) -> float:
         return self.fleet[robot].robot.skills[job.task.skill]
+
+    def first_fitting_crew(self, job: Job, robots: Sequence[int]) -> tuple[int, ...] | None:
+        """The crew from the front of a ranking for which there is room at the station."""
+        kinds: dict[Roadmap, list[int]] = {}
+        for robot in robots:
+            kinds.setdefault(self.fleet[robot].roadmap, []).append(robot)
+        shortlist = [robot for robot in robots if robot in kinds[self.fleet[robot].roadmap][: job.task.crew]]
+        crews = itertools.islice(itertools.combinations(shortlist, job.task.crew), _MOST_CREWS)
+        return next((crew for crew in crews if self._has_room(job.place, crew)), None)
+
+    def _has_room(self, place: int, crew: Sequence[int]) -> bool:
+        key = place, frozenset(Counter(self.fleet[robot].roadmap for robot in crew).items())
+        if key not in self._room:
+            self._room[key] = bool(crew_spots([self.fleet[r] for r in crew], [self.goal(r, place) for r in crew]))
+        return self._room[key]
 
     def work(self, job: Job, crew: Sequence[int]) -> Mode:
         seconds = max(self.skill_seconds(job, robot) for robot in crew)

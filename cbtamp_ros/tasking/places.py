@@ -27,6 +27,8 @@ class Places:
         self.starts = [self.add(f"start {m.robot.name}", m.roadmap, m.robot.start.point) for m in fleet]
         self.ends = [self._add_end(mover) for mover in fleet]
         self.stations: dict[str, int] = {}
+        points = [point for mover in fleet for point in (mover.robot.start.point, mover.robot.end) if point]
+        stops = np.array([*points, *(station.centre for station in scenario.stations.values() if station.kind == "at")])
         for task in scenario.tasks.values():
             budget.spend()
             able = dict.fromkeys(mover.roadmap for mover in fleet if task.skill in mover.robot.skills)
@@ -34,9 +36,9 @@ class Places:
                 if name not in self.stations:
                     self.stations[name] = len(self.names)
                     self.names.append(name)
-                for roadmap in able:
+                for roadmap in (each for each in able if self.stations[name] not in self.goals[each]):
                     self.goals[roadmap][self.stations[name]] = cache.goal(
-                        roadmap, scenario.stations[name], scenario.reach
+                        roadmap, scenario.stations[name], scenario.reach, stops
                     )
 
     def add(self, name: str, roadmap: Roadmap, point: Point | None, yaw: float | None = None) -> int:

@@ -102,7 +102,8 @@ class ScheduleSearch:
             self._budget.spend()
             if job.holder is not None or not any(self._inserter.insert(draft, job) for _ in range(10)):
                 name = job.task.name
-                raise NoPlanError(f"found no free robots to hand the payload of task '{name}' along", tasks=(name,))
+                lack = "free robots to hand its payload along" if job.task.is_transport else "room for its whole crew"
+                raise NoPlanError(f"no plan found for task '{name}': found no {lack}", tasks=(name,))
             self._energy.target = max(self._energy.target, 0.9 * max(tour.finish for tour in draft.tours))
         return draft
 

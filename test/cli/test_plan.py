@@ -49,6 +49,13 @@ def test_exit_codes(robot, options, code, words, tmp_path, capsys):
     assert words in capsys.readouterr().err
 
 
+def test_an_input_is_never_overwritten(tmp_path):
+    file = tmp_path / "s.yaml"
+    file.write_text(text := yaml.safe_dump({"bounds": [0, 0, 5, 5], "robots": {"ada": disc(1, 1)}}))
+    assert main(["plan", str(file), "-o", f"{tmp_path}/./s.yaml"]) == 2
+    assert file.read_text() == text
+
+
 def test_a_terminal_shows_the_best_makespan_and_ctrl_c_keeps_that_plan(tmp_path):
     command = [sys.executable, "-m", "cbtamp_ros", "plan", "s.yaml", "-o", "plan.json"]
     (tmp_path / "s.yaml").write_text(yaml.safe_dump(random_scenario(1, robots=4, tasks=60)))

@@ -51,6 +51,12 @@ def test_with_no_weight_and_no_mutual_sight_it_plans_as_the_default_solver():
     assert plan(scenario, solver="belief").makespan == pytest.approx(plan(scenario).makespan, rel=0.02)
 
 
+def test_a_long_wait_adds_no_long_list_of_covariances():
+    robot = plan(hall({"release": 86_400}), solver="belief").robots["a"]
+    assert robot.covariance[-1, 0] >= 86_401
+    assert len(robot.covariance) < 300
+
+
 def test_max_sigma_is_met_by_a_detour_or_else_named():
     made = plan(hall({"max_sigma": 0.2}, uncertainty_weight=0), solver="belief").robots["a"]
     assert made.sigma_at(made.task_actions[0].start) <= 0.2

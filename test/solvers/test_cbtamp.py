@@ -150,6 +150,38 @@ def test_a_crew_and_time_windows():
     assert made.makespan == pytest.approx(51)
 
 
+def test_a_crew_is_made_of_robots_that_fit_together():
+    robots = {name: disc(x, 3, radius=0.6, skills={"lift": 1}) for name, x in (("big", 3), ("bigger", 7))}
+    robots["small"] = disc(0.5, 0.5, radius=0.1, speed=0.3, skills={"lift": 1})
+    keys = {
+        "stations": {"s": {"area": box(4.6, 2.6, 5.4, 3.4)}},
+        "tasks": {"t": {"do": "lift", "at": "s", "robots": 2}},
+    }
+    assert plan(scenario_of(robots=robots, **keys)).robots["small"].task_actions
+
+
+def test_a_crew_fills_a_strip_from_its_far_end():
+    robots = {f"r{n}": disc(1, 2 + n, skills={"lift": 1}) for n in range(3)}
+    keys = {
+        "stations": {"s": {"area": box(6, 2.95, 7.4, 3.05)}},
+        "tasks": {"t": {"do": "lift", "at": "s", "robots": 3}},
+    }
+    assert plan(scenario_of(robots=robots, **keys)).makespan < 8.5
+
+
+def test_a_robot_that_stands_in_an_area_works_where_it_is():
+    keys = {"stations": {"hall": {"area": box(0, 0, 10, 6)}}, "tasks": {"t": {"do": "x", "at": "hall", "deadline": 1}}}
+    assert plan(scenario_of(robots={"a": disc(4.3, 2.2, skills={"x": 1})}, **keys)).distance == 0
+
+
+def test_turning_is_done_while_waiting_for_a_release():
+    robots = {"slow": wheeled(1, 1, turn_rate=0.3, skills={"x": 0}), "quick": disc(9, 1, skills={"x": 5})}
+    keys = {"stations": {"s": {"at": [5, 3]}}, "tasks": {"t": {"do": "x", "at": "s", "release": 30}}}
+    assert {plan(scenario_of(robots=robots, objective="sum_of_costs", **keys), seed=s).makespan for s in range(4)} == {
+        30
+    }
+
+
 @pytest.mark.parametrize("objective", ["makespan", "sum_of_costs"])
 def test_clustered_tasks_are_shared_out(objective):
     robots = {f"r{n}": disc(1, 1 + n, skills={"x": 20}) for n in range(5)}

@@ -94,7 +94,7 @@ def test_the_ferry_takes_the_parcel_for_which_it_pays(solver):
 
 @pytest.mark.parametrize(
     ("obstacles", "handover"),
-    [([box(5, 0, 5.1, 2.75), box(5, 3.25, 5.1, 6)], {}), ([box(5, 0, 5.2, 6)], {"places": [[5.1, 4]]})],
+    [([box(5, 0, 5.1, 2.85), box(5, 3.15, 5.1, 6)], {}), ([box(5, 0, 5.2, 6)], {"places": [[5.1, 4]]})],
     ids=["a gap too narrow to pass", "a hatch in a wall"],
 )
 def test_a_payload_crosses_where_no_robot_can(obstacles, handover):

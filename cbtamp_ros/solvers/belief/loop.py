@@ -73,7 +73,8 @@ def _timetables(context: Context, model: TaskModel, sight: Sight) -> Iterator[Ti
     except OutOfTimeError:
         yield from [trial.best] if trial.best and trial.has_plan else []
         raise
-    context.failure = context.failure or trial.failure
+    finally:
+        context.failure = context.failure or trial.failure
     yield from [trial.best] if trial.best and trial.has_plan else []
     if not (scenario.uncertainty_weight or scenario.goal_weight or any(job.task.max_sigma for job in model.jobs)):
         return

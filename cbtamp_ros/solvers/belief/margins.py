@@ -39,7 +39,8 @@ class Widening:
             return None
         robots = list(self._scenario.robots.values())
         looks = [covariances[robot.name] for robot in robots]
-        times = np.linspace(0, looks[0][-1, 0], _SAMPLES_PER_LOOK * len(looks[0]))
+        count = len(looks[0])
+        times = np.interp(np.linspace(0, count - 1, _SAMPLES_PER_LOOK * count), np.arange(count), looks[0][:, 0])
         points = [plans[robot.name].positions(times) for robot in robots]
         needs = [
             robot.radius + np.maximum(robot.margin, self._scenario.margin_sigmas * _sigmas(rows, times))

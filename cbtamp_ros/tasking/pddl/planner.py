@@ -50,9 +50,10 @@ class PddlPlanner:
         ]
         self._last = sorted(found, key=lambda schedule: schedule.cost) or self._last
         if not self._last:
+            remedy = "raise the time limit" if self.hurried else "ease the deadlines"
             raise NoPlanError(
                 f"the PDDL engine '{self._engine.name}' found no plan in {self._budget.elapsed:.1f} s; "
-                "raise the time limit, or use the task planner 'schedule'"
+                f"{remedy}, or use the task planner 'schedule'"
             )
         return self._last
 

@@ -17,6 +17,7 @@ from cbtamp_ros.tasking.waypoints import Way, Waypoint, Waypoints
 
 RELEASES = ("early", "late")
 TICK = 0.001  # the shortest action
+_DEADLINE_SLACK = 1.05  # smoothed paths beat the roadmap's times; the true deadline is tested on those
 _MOST_HOPS = 300_000  # robots x waypoints x waypoints
 _INSIDE = (("enter", "way_in"), ("cross", "way_across"), ("leave", "way_out"))
 
@@ -123,7 +124,7 @@ class PddlProblem:
             self._facts["awaited", task] = len(job.after)
             self._from(job.task.release, ("released", task))
             if job.task.deadline is not None:
-                self._timed.append((job.task.deadline + TICK, ("in_time", task), False))
+                self._timed.append((job.task.deadline * _DEADLINE_SLACK + 100 * TICK, ("in_time", task), False))
             for robot in job.able:
                 self._state(("able", self.robots[robot], task))
                 self._facts["work_seconds", self.robots[robot], task] = max(self._model.skill_seconds(job, robot), TICK)
