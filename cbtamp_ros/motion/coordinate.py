@@ -13,7 +13,6 @@ from cbtamp_ros.motion.timetable import Timetable
 from cbtamp_ros.motion.visits import Agenda
 
 _CLOSE_ENOUGH = 0.002  # share of the cost without collisions
-_FAR_OFF = 0.35  # so far above the cost without collisions, it pays to keep trying for longer
 _REAL_GAIN = 0.001
 _LARGEST_GROUP = 5
 _FEW_VISITS = 60
@@ -58,10 +57,10 @@ class Coordinator:
         """Ever better timetables, until `stall` tries in a row gain next to nothing or the `work` is spent."""
         budget, floor = self._router.budget, self.alone.cost(self._objective)
         cost = milestone = table.cost(self._objective)
-        spent, fruitless = budget.work + work, 0.0
+        spent, fruitless = budget.work + work, 0
         while fruitless < stall and budget.work < spent and floor.beats(cost, _CLOSE_ENOUGH):
             budget.spend(10 + len(self._agenda.visits) / 10)
-            fruitless += 0.25 if floor.beats(cost, _FAR_OFF) else 1
+            fruitless += 1
             group = self._group(table)
             in_turn = len(group) == 2 and self._agenda.team(group[:1]) == {group[0]} and self._rng.random() < 0.6
             trial = self._give_way(table, group) if in_turn else self._rearrange(table, group)
