@@ -15,7 +15,7 @@ from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, outlines
+from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, distances, outlines
 from cbtamp_ros.world.space import TOUCH, FreeSpace
 
 _LINK_CANDIDATES = (14, 100, 1500)
@@ -141,7 +141,7 @@ class Roadmap:
         close = ends.min(axis=1) < distance - TOUCH
         unsure = ~close & (ends.sum(axis=1) - self.arc_lengths[arcs] < 2 * distance)
         lines = shapely.linestrings(self.points[self.arcs[arcs[unsure]]])
-        close[unsure] = shapely.distance(shape, lines) < distance - TOUCH
+        close[unsure] = distances(shape, lines) < distance - TOUCH
         return np.asarray(arcs[close])
 
     def around(self, blockages: Sequence[Shape]) -> "Roadmap":
