@@ -19,7 +19,7 @@ def measure(robots: int, tasks: int, area: int) -> tuple[float, float, float]:
         outcome = run_plan(warehouse(Path(scratch), robots, tasks, area), ["--time-limit", "300"])
     if outcome.plan is None:
         raise SystemExit(outcome.message)
-    figures = outcome.plan["stats"]["first_plan_seconds"], outcome.plan["stats"]["seconds"], outcome.megabytes
+    figures = outcome.plan["stats"]["first_plan_seconds"], outcome.plan["stats"]["seconds"], round(outcome.megabytes)
     print_row([robots, tasks, area, *figures])
     return figures
 

@@ -1,7 +1,7 @@
 """What the planning benchmarks share: running `cbtamp plan` as a user would, and printing tables."""
 
 import json
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -10,6 +10,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+# The command, and then its own peak memory. getrusage would count what it inherits from this process.
+_COMMAND = "from cbtamp_ros.cli.main import main; code = main(); print(open('/proc/self/status').read()); exit(code)"
 
 
 @dataclass(frozen=True)
@@ -26,16 +29,14 @@ class Outcome:
 def run_plan(scenario: Path, options: Sequence[str] = (), referee: Path | None = None) -> Outcome:
     """Plan in a fresh process. A referee is a Python program that takes SCENARIO PLAN and exits 0 if all is well."""
     with tempfile.TemporaryDirectory() as scratch:
-        output, errors = Path(scratch, "plan.json"), Path(scratch, "errors")
-        command = [sys.executable, "-m", "cbtamp_ros", "plan", str(scenario), "-o", str(output), *options]
+        output = Path(scratch, "plan.json")
+        command = [sys.executable, "-c", _COMMAND, "plan", str(scenario), "-o", str(output), *options]
         began = time.perf_counter()
-        with errors.open("w") as stream:
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=stream)
-            _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = code = os.waitstatus_to_exitcode(status)
-        cost = time.perf_counter() - began, usage.ru_maxrss / 1024
-        if code:
-            return Outcome(code, None, errors.read_text().strip(), *cost)
+        process = subprocess.run(command, capture_output=True, text=True)
+        peak = re.search(r"VmHWM:\s*(\d+)", process.stdout)
+        cost = time.perf_counter() - began, int(peak[1]) / 1024 if peak else 0.0
+        if process.returncode:
+            return Outcome(process.returncode, None, process.stderr.strip(), *cost)
         if referee:
             verdict = subprocess.run([sys.executable, referee, scenario, output], capture_output=True, text=True)
             if verdict.returncode:

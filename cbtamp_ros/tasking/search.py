@@ -24,7 +24,7 @@ _LONGEST_STRING = 6
 _POWERS = 10, 24  # of the energy, from the start of a search to its end
 _HOT, _WARM, _COLD = 0.3, 0.05, 0.008  # temperatures, in mean travel times between jobs
 _POSITIONS_PER_WORK = 200
-_MOST_WORK = 260_000
+_WORK_PER_JOB, _MOST_WORK = 800, 200_000
 _SHARE_OF_TIME = 0.65  # of what is left; the rest is for the motion planning
 
 
@@ -53,7 +53,7 @@ class ScheduleSearch:
         afresh = effort > 0.5 or count < _FEW_JOBS
         hot, scale = _HOT if afresh else _WARM, _mean_travel(draft)
         self._energy.target = max(*best.finishes, 1e-3)
-        clock = _Clock(self._budget, rounds, effort * min(max(800 * count, 7 * count**2), _MOST_WORK))
+        clock = _Clock(self._budget, rounds, effort * min(_WORK_PER_JOB * count, _MOST_WORK))
         while (progress := clock.progress()) < 1:
             if count >= _FEW_JOBS and progress > 0.1 and not best.cost.lateness and self._is_unbeatable(best):
                 break
