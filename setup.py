@@ -30,7 +30,16 @@ setup(
     install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10", "matplotlib>=3.6"],
     extras_require={
         "pddl": ["unified-planning", "up-kairos", "up-tamer"],
-        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "colcon-common-extensions", "jsonschema", "playwright"],
+        "test": [
+            "pytest",
+            "hypothesis",
+            "ruff",
+            "mypy",
+            "types-PyYAML",
+            "colcon-common-extensions",
+            "jsonschema",
+            "playwright",
+        ],
     },
     entry_points={"console_scripts": ["cbtamp = cbtamp_ros.cli.main:main"]},
 )
