@@ -13,7 +13,7 @@ from cbtamp_ros.tasking.waypoints import Waypoints
 _EFFORTS_SMALL, _EFFORTS_LARGE, _LATER_EFFORT = (0.6, 0.3), (0.02, 1.0), 0.06
 _SMALL = 15  # tasks
 _ITERATIONS, _ITERATIONS_WITHOUT_PLAN = 5, 12
-_RUNNER_UP_WORK = 2500  # per robot
+_RUNNER_UP_WORK = 1600  # per robot
 
 
 def solve(context: Context, model: TaskModel, motion: MotionStep | None = None) -> None:

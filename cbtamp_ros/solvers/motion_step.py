@@ -53,7 +53,7 @@ class MotionStep:
 
     def _improve(self, coordinator: Coordinator, table: Timetable, share: float) -> None:
         robots, effort = len(self._model.fleet), share * self._context.options.effort
-        work = effort * min(700 * robots**2, 5000 * robots, 90_000)
+        work = effort * min(max(1400 * robots, 300 * robots**2), 90_000)
         for better in coordinator.improvements(table, stall=round(effort * (4 + 3 * robots)), work=work):
             if self._context.offer(better):
                 self._leader = coordinator
