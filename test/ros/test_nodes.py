@@ -61,6 +61,9 @@ def ros():
     ros = Ros()
     yield ros
     for node in ros.executor.get_nodes():
+        # destroy_node leaves action servers visible to the next test until they are garbage collected.
+        for server in [each for each in node.waitables if isinstance(each, ActionServer)]:
+            server.destroy()
         node.destroy_node()
     ros.executor.shutdown()
     rclpy.try_shutdown()
@@ -134,8 +137,10 @@ def test_a_stop_that_overtakes_its_goal_still_cancels_it(ros, driver):
     ros.wait_for(lambda: driver.result() == GoalResult("canceled"))
 
 
-def test_a_goal_whose_server_dies_is_not_waited_for(ros, driver):
-    server = Server(ros)
+def test_a_goal_whose_server_dies_is_not_waited_for(ros):
+    ros.start()
+    driver = FollowPathDriver(ros.add(FleetNode("driver")), "doomed", TransformTree("map"))
+    server = Server(ros, name="/doomed/follow_path")
     ros.wait_for(lambda: driver.missing() is None)
     driver.follow(PATH, 0.0)
     ros.wait_for(lambda: server.goals)
