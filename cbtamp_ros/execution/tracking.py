@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cbtamp_ros.model.scenario import Robot
 
 YAW_TOLERANCE = 0.2
+CONTROL_PERIOD = 0.05
 _CORNER_CUT = 0.19  # pure pursuit cuts a corner by about this times the lookahead times the angle
 _WIDEST_ROUNDED_CORNER = 1.3
 
@@ -34,7 +35,16 @@ class Body:
 
     @property
     def angular_acceleration(self) -> float:
+        """What its wheels can do."""
         return 2 * max(1.0, self.turn_rate or 0.0)
+
+    @property
+    def commanded_angular_acceleration(self) -> float:
+        """The controller's `max_angular_accel`: the full turn rate at once, which leaves limiting to the wheels.
+
+        The controller ramps up from the measured spin, so with less, wheels that fall short of a command would crawl.
+        """
+        return (self.turn_rate or 1.0) / CONTROL_PERIOD
 
     @property
     def lookahead(self) -> float:

@@ -30,7 +30,8 @@ _REACTION_TIME = 0.3
 class Conditions:
     """`noise` is the RMS error of localisation in metres; with `uses_filter` the scenario says how large it is.
 
-    `loss` is the share of messages that a `Simulation` drops.
+    `loss` is the share of messages that a `Simulation` drops. Without `nav2_on_robot`, commands reach the wheels over
+    the network. Wheels that get none keep the last one for `wheel_timeout` seconds.
     """
 
     faults: Sequence[Fault] = ()
@@ -38,6 +39,8 @@ class Conditions:
     loss: float = 0.0
     seed: int = 0
     uses_filter: bool = False
+    nav2_on_robot: bool = True
+    wheel_timeout: float = math.inf
 
 
 class SimRobot:
