@@ -10,11 +10,12 @@ from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.work import Work
-from cbtamp_ros.model.geometry import Point, Pose
+from cbtamp_ros.model.geometry import Point, Pose, wrap
 
 _STILL_WINDOW = 0.15
-_STILL_SPEED = 0.15  # of its top speed
+_STILL_SPEED = 0.15  # of its top speed, or its turn rate
 _POSE_JITTER = 0.01
+_YAW_JITTER = 0.02
 
 
 class Executor:
@@ -173,14 +174,14 @@ class Executor:
             return "working" if self._work else "halted", None
         if clearance is None or bulletin is None or now - self._heard_at > self._settings.link_timeout:
             if helm.has_goal:  # the stretch that Nav2 has is safe to finish, but it is not extended
-                helm.finish(now, route, pose)
+                helm.finish(now, route, pose, self._is_turning(route))
             return "waiting", None
         stop, job = route.next_stop(self._finished.keys() | bulletin.finished.keys())
         target = max(min(clearance.limit, stop), helm.progress)
         yaw = (job.yaw if job else route.itinerary.end_yaw) if target == stop else None
         if clearance.waiting_for and route.body.turn_rate and helm.progress == target < stop:
             yaw = route.heading_out_of(target)  # turn while it waits, not once the way is free
-        if not helm.drive(now, route, pose, target, yaw):
+        if not helm.drive(now, route, pose, target, yaw, self._is_turning(route)):
             return "driving", None
         if target < stop:
             return "waiting", None
@@ -189,7 +190,13 @@ class Executor:
     def _is_still(self, route: Route) -> bool:
         (then, before), (now, pose) = self._poses[0], self._poses[-1]
         allowed = _STILL_SPEED * route.body.speed * (now - then) + _POSE_JITTER + 0.1 * route.body.margin
-        return now - then <= 2 * self._settings.pose_timeout and math.dist(before.point, pose.point) <= allowed
+        is_recent = now - then <= 2 * self._settings.pose_timeout
+        return is_recent and math.dist(before.point, pose.point) <= allowed and not self._is_turning(route)
+
+    def _is_turning(self, route: Route) -> bool:
+        (then, before), (now, pose) = self._poses[0], self._poses[-1]
+        allowed = _STILL_SPEED * (route.body.turn_rate or 1.0) * (now - then) + _YAW_JITTER
+        return abs(wrap(pose.yaw - before.yaw)) > allowed
 
     def _alarm(self, pose: Pose | None) -> Alarm | None:
         if pose is None:

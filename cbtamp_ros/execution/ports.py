@@ -9,6 +9,10 @@ from cbtamp_ros.model.geometry import Point
 # The error codes of Nav2's FollowPath. Humble sends none, which reads as NO_CODE.
 NO_CODE, UNKNOWN, INVALID_CONTROLLER, TF_ERROR, INVALID_PATH = 0, 100, 101, 102, 103
 PATIENCE_EXCEEDED, FAILED_TO_MAKE_PROGRESS, NO_VALID_CONTROL, CONTROLLER_TIMED_OUT = 104, 105, 106, 107
+# Those of ComputePathThroughPoses, which the commander driver's behaviour tree passes on.
+PLANNER_UNKNOWN, INVALID_PLANNER, PLANNER_TF_ERROR, START_OUTSIDE_MAP, GOAL_OUTSIDE_MAP = 300, 301, 302, 303, 304
+START_OCCUPIED, GOAL_OCCUPIED, PLANNER_TIMED_OUT, NO_VALID_PATH, NO_VIAPOINTS_GIVEN = 305, 306, 307, 308, 309
+OBSTACLE_CODES = (NO_CODE, PATIENCE_EXCEEDED, NO_VALID_CONTROL, START_OCCUPIED, GOAL_OCCUPIED, NO_VALID_PATH)
 MEANINGS = {
     NO_CODE: "no reason given",
     UNKNOWN: "unknown error; check goal_checker_id",
@@ -19,6 +23,16 @@ MEANINGS = {
     FAILED_TO_MAKE_PROGRESS: "no progress",
     NO_VALID_CONTROL: "obstacle ahead",
     CONTROLLER_TIMED_OUT: "its costmap is not current; check the scan topic",
+    PLANNER_UNKNOWN: "unknown error in its planner; see the log of planner_server",
+    INVALID_PLANNER: "no such planner; check planner_id in the behaviour tree",
+    PLANNER_TF_ERROR: "its planner has no transform to the map",
+    START_OUTSIDE_MAP: "the robot is outside its global costmap; check its map and its pose",
+    GOAL_OUTSIDE_MAP: "the goal is outside its global costmap; check its map",
+    START_OCCUPIED: "obstacle at the robot",
+    GOAL_OCCUPIED: "obstacle at the goal",
+    PLANNER_TIMED_OUT: "its planner ran out of time",
+    NO_VALID_PATH: "obstacle on every way to the goal",
+    NO_VIAPOINTS_GIVEN: "its planner was given no poses",
 }
 
 

@@ -77,6 +77,11 @@ class Body:
         return max(0.7 * self.margin, 2 * self.goal_tolerance)
 
     @property
+    def drift_tolerance(self) -> float:
+        """The same after a turn on the spot, in which its pose drifts although it stays where it was."""
+        return max(0.9 * self.margin, self.arrival_tolerance)
+
+    @property
     def leeway(self) -> float:
         """How far from its path it is off it."""
         return max(self.margin, 0.02)
@@ -89,6 +94,15 @@ class Body:
     @property
     def braking_time(self) -> float:
         return self.speed / self.acceleration
+
+    def braking_angle(self, turn: float = math.pi) -> float:
+        """How far it swings on once it is told to stop, near the end of a turn from rest."""
+        return min((self.turn_rate or 0.0) ** 2 / (2 * self.angular_acceleration), abs(turn) / 2)
+
+    @property
+    def swings_wide(self) -> bool:
+        """Whether the controller, turning it towards a path, would overshoot so far that it has to turn back."""
+        return self.braking_angle() > 1.5 * self.rotating_angle
 
     def turning_time(self, angle: float = math.pi) -> float:
         return abs(angle) / self.turn_rate if self.turn_rate else 0.0

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.execution.tracking import CONTROL_PERIOD, Body
 from cbtamp_ros.model.geometry import Point, Pose, between, wrap
 
-CYCLE = 0.05
+CYCLE = CONTROL_PERIOD
 SEARCH_DISTANCE = 0.5
 LOCAL_WINDOW = 1.5
 SLOWEST_IN_A_BEND, SLOWEST_APPROACH = 0.1, 0.05
@@ -66,9 +66,10 @@ class Pursuit:
         return speed, speed * curvature
 
     def _rotation(self, angle: float, spin: float) -> float:
-        step = self._body.angular_acceleration * CYCLE
+        acceleration = self._body.commanded_angular_acceleration
+        step = acceleration * CYCLE
         wanted = min(max(math.copysign(self._body.turn_rate or 1.0, angle), spin - step), spin + step)
-        stoppable = math.sqrt(2 * self._body.angular_acceleration * abs(angle))
+        stoppable = math.sqrt(2 * acceleration * abs(angle))
         return math.copysign(stoppable, angle) if abs(wanted) > stoppable else wanted
 
     def glide(self, here: Point, reach: float) -> Point:
