@@ -12,7 +12,7 @@ from cbtamp_ros.model.scenario import Robot, Scenario, Station
 from cbtamp_ros.roadmap.goals import Goal, standing_room, station_spots
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.roadmap.sampling import sample_roadmap
-from cbtamp_ros.world.space import FreeSpace
+from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 Value = TypeVar("Value")
@@ -20,7 +20,7 @@ _MOST_HANDY = 24
 
 
 class RoadmapCache:
-    """One roadmap per robot size and set of zones. Pass the same cache to every `plan()` on a site."""
+    """One roadmap per robot size, margin and set of zones. Pass the same cache to every `plan()` on a site."""
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = seed
@@ -28,7 +28,7 @@ class RoadmapCache:
         self._blockages: Hashable = None
         self._lasting: dict[Hashable, Roadmap] = {}
         self._blocked: dict[Hashable, Roadmap] = {}
-        self._goals: dict[tuple[Roadmap, Station, float], Goal] = {}
+        self._goals: dict[tuple[Roadmap, Station, float, float], Goal] = {}
 
     def get(self, scenario: Scenario, robot: Robot, budget: Budget | None = None) -> Roadmap:
         self._forget_outdated(scenario)
@@ -38,13 +38,14 @@ class RoadmapCache:
             return lasting
         return _cached(self._blocked, key, lambda: lasting.around(scenario.blockages))
 
-    def goal(self, roadmap: Roadmap, station: Station, reach: float, stops: Floats) -> Goal:
+    def goal(self, roadmap: Roadmap, station: Station, reach: float, stops: Floats, inset: float = 0.0) -> Goal:
         """`stops` are points where robots stand anyway. Those at the station become spots, which spares a move."""
-        inside = stops[shapely.contains_xy(standing_room(station, roadmap.space, reach), *stops.T)][:_MOST_HANDY]
+        room = standing_room(station, roadmap.space, reach, max(inset - TOUCH, 0.0))
+        inside = stops[shapely.contains_xy(room, *stops.T)][:_MOST_HANDY]
         handy = () if station.kind == "at" else tuple(dict.fromkeys((x, y) for x, y in inside.tolist()))
-        key = roadmap, station, reach
+        key = roadmap, station, reach, inset
         if key not in self._goals or not set(handy) <= set(self._goals[key].spots):
-            self._goals[key] = Goal(roadmap, station_spots(station, roadmap.space, reach, handy), station.yaw)
+            self._goals[key] = Goal(roadmap, station_spots(station, roadmap.space, reach, handy, inset), station.yaw)
         return self._goals[key]
 
     def _forget_outdated(self, scenario: Scenario) -> None:
@@ -72,7 +73,8 @@ class RoadmapCache:
 
 def _kind(scenario: Scenario, robot: Robot) -> Hashable:
     avoided = frozenset(scenario.zones[zone] for zone in robot.avoid)
-    return round(robot.size, 9), avoided, scenario.zones[robot.within] if robot.within else None
+    within = scenario.zones[robot.within] if robot.within else None
+    return round(robot.size, 9), round(robot.margin, 9), avoided, within  # its spots at stations depend on the margin
 
 
 def _cached(store: dict[Hashable, Value], key: Hashable, make: Callable[[], Value]) -> Value:

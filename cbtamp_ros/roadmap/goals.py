@@ -14,7 +14,8 @@ from cbtamp_ros.world.space import FreeSpace
 
 _RIM_SPOTS = 24
 _INNER_SPOTS = 8
-_INSET = 1e-4  # keeps spots on the right side of an outline despite rounding
+INSET_SHARES = 1.0, 0.75, 0.5, 0.25, 0.0  # of a margin, tried in turn where there is little room
+_ROUNDING = 1e-4  # keeps spots on the right side of an outline despite rounding
 
 
 class Goal:
@@ -69,27 +70,44 @@ class Goal:
         return [point, *(self.roadmap.coordinates[node] for node in nodes), self.spots[spot]]
 
 
-def standing_room(station: Station, space: FreeSpace, reach: float) -> Shape:
-    """Where a robot's centre counts as being at the station, walls aside."""
-    return station.shape.buffer(space.size + reach) if station.kind == "around" else station.shape
+def standing_room(station: Station, space: FreeSpace, reach: float, inset: float = 0.0) -> Shape:
+    """Where a robot's centre counts as being at the station, walls aside, even if it is `inset` metres out."""
+    room = station.shape.buffer(space.size + reach) if station.kind == "around" else station.shape
+    return room.buffer(-inset) if inset else room
 
 
-def station_spots(station: Station, space: FreeSpace, reach: float, handy: Sequence[Point] = ()) -> list[Point]:
-    """Free spots that count as being at the station: most on the rim, which robots reach first, and `handy` ones."""
+def station_spots(
+    station: Station, space: FreeSpace, reach: float, handy: Sequence[Point] = (), inset: float = 0.0
+) -> list[Point]:
+    """Free spots that count as being at the station: most on the rim, which robots reach first, and `handy` ones.
+
+    Robots stop short, so the rim is drawn `inset` metres inside the true one, or as far as there is room.
+    """
     if station.kind == "at":
         candidates = np.array([station.centre])
     else:
         candidates = np.concatenate(
-            [_spread_over(standing_room(station, space, reach), space), np.reshape(handy, (-1, 2))]
+            [_spread_over(standing_room(station, space, reach), space, inset), np.reshape(handy, (-1, 2))]
         )
     return [(x, y) for x, y in candidates[space.fits(candidates)].tolist()]
 
 
-def _spread_over(allowed: Shape, space: FreeSpace) -> Floats:
+def _core(part: Shape, allowed: Shape, inset: float) -> list[Shape]:
+    """What lies well inside `allowed`. Every part keeps something, since it may be all that a robot can reach."""
+    for share in filter(None, INSET_SHARES):
+        pieces = shapely.get_parts(part.intersection(allowed.buffer(-share * inset)))
+        if core := [piece for piece in pieces if piece.area > _ROUNDING**2]:
+            return core
+    return [part]
+
+
+def _spread_over(allowed: Shape, space: FreeSpace, inset: float) -> Floats:
     walls = space.walls.lines[space.walls.index.query(allowed, "dwithin", distance=space.size)]
     solids = shapely.GeometryCollection([*walls, *([] if space.blockage is None else [space.blockage])])
-    free = allowed.buffer(-_INSET, join_style="mitre").difference(solids.buffer(space.size * 1.005))
+    free = allowed.buffer(-_ROUNDING, join_style="mitre").difference(solids.buffer(space.size * 1.005))
     parts = [part for part in shapely.get_parts(free) if not part.is_empty]
+    if inset:
+        parts = [piece for part in parts for piece in _core(part, allowed, inset)]
     inside = shapely.get_coordinates(shapely.point_on_surface(parts))
     parts = [part for part, is_free in zip(parts, space.walls.is_free(inside), strict=True) if is_free]
     if not parts:  # a robot may still fit exactly, or the station is a sliver

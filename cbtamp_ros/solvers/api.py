@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from cbtamp_ros.model.budget import Budget, OutOfTimeError
-from cbtamp_ros.model.errors import InputError, InvalidPlanError, NoPlanError
+from cbtamp_ros.model.errors import ImpossibleError, InputError, InvalidPlanError, NoPlanError
 from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
@@ -74,14 +74,26 @@ def plan(
     _check_options(solver, time_limit, options)
     context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
     try:
-        model = TaskModel(scenario, context.roadmaps, budget)
-        check_possible(model)
-        SOLVERS[solver](context, model)
+        _search(context, SOLVERS[solver])
     except OutOfTimeError as error:
         if isinstance(error.__cause__, StuckError):
             context.note_stuck(error.__cause__)
         context.stats["cut_short"] = True
     return _validated_plan(context, solver)
+
+
+def _search(context: Context, solve: Callable[[Context, TaskModel], None]) -> None:
+    """Robots stand well inside their stations, unless only spots on the very rim give a plan."""
+    for inset in (True, False):
+        model = TaskModel(context.scenario, context.roadmaps, context.budget, inset=inset)
+        try:
+            check_possible(model)
+            solve(context, model)
+        except (ImpossibleError, NoPlanError):
+            if not model.places.is_inset:
+                raise
+        if context.has_plan or not model.places.is_inset:
+            return
 
 
 def _check_options(solver: str, time_limit: float, options: Options) -> None:

@@ -92,7 +92,8 @@ def _soonest_end(model: TaskModel, job: Job, soonest: list[float]) -> float:
         here, there = model.goal(robot, origin).points, model.goal(robot, target).points
         metres = shapely.multipoints(here).convex_hull.distance(shapely.multipoints(there).convex_hull)
         if len(here) + len(there) > 2:  # an area reaches a little beyond its sampled spots
-            return float(max(metres - mover.robot.size, 0)) * model.pace[robot]
+            insets = 2 * mover.robot.margin if model.places.is_inset else 0.0
+            return float(max(metres - mover.robot.size - insets, 0)) * model.pace[robot]
         around = model.metres[robot][origin][target] * (1 - _ROADMAP_EXCESS) - mover.roadmap.typical_edge
         return float(max(metres, around)) * model.pace[robot]
 

@@ -89,13 +89,14 @@ class TaskModel:
         roadmaps: RoadmapCache,
         budget: Budget,
         apart: Mapping[tuple[int, int], float] | None = None,
+        inset: bool = True,
     ) -> None:
         self.scenario = scenario
         robots = list(scenario.robots.values())
         self.fleet: list[Mover] = build_fleet(
             robots, [roadmaps.get(scenario, robot, budget) for robot in robots], apart
         )
-        self.places = Places(scenario, self.fleet, roadmaps, budget)
+        self.places = Places(scenario, self.fleet, roadmaps, budget, inset)
         self.meetings = find_meetings(scenario, self.fleet, self.places)
         self.places.measure(budget)
         self.metres: list[Sequence[Sequence[float]]] = [self.places.metres[mover.roadmap] for mover in self.fleet]

@@ -1,16 +1,17 @@
 """The places that task planners know, and the distances between them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Point
-from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.motion.crews import crew_spots
 from cbtamp_ros.motion.fleet import Mover
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.roadmap.goals import Goal
+from cbtamp_ros.roadmap.goals import INSET_SHARES, Goal
 from cbtamp_ros.roadmap.graph import DistanceField, Roadmap
 from cbtamp_ros.world.space import TOUCH
 
@@ -18,9 +19,14 @@ ANYWHERE = 0  # where a robot with no `end` finishes: no distance from any place
 
 
 class Places:
-    """Numbered starts, ends, stations and handover spots. `goals[roadmap][place]` is where to stand, if anywhere."""
+    """Numbered starts, ends, stations and handover spots. `goals[roadmap][place]` is where to stand, if anywhere.
 
-    def __init__(self, scenario: Scenario, fleet: Sequence[Mover], cache: RoadmapCache, budget: Budget) -> None:
+    With `inset`, spots lie up to a robot's margin inside `area` and `around` stations; `is_inset` says if any do.
+    """
+
+    def __init__(
+        self, scenario: Scenario, fleet: Sequence[Mover], cache: RoadmapCache, budget: Budget, inset: bool = True
+    ) -> None:
         self.names = ["anywhere"]
         self.goals: dict[Roadmap, dict[int, Goal]] = {mover.roadmap: {} for mover in fleet}
         self.metres: dict[Roadmap, list[list[float]]] = {}
@@ -29,17 +35,23 @@ class Places:
         self.stations: dict[str, int] = {}
         points = [point for mover in fleet for point in (mover.robot.start.point, mover.robot.end) if point]
         stops = np.array([*points, *(station.centre for station in scenario.stations.values() if station.kind == "at")])
-        for task in scenario.tasks.values():
-            budget.spend()
-            able = dict.fromkeys(mover.roadmap for mover in fleet if task.skill in mover.robot.skills)
-            for name in filter(None, (task.station, task.destination)):
-                if name not in self.stations:
-                    self.stations[name] = len(self.names)
-                    self.names.append(name)
-                for roadmap in (each for each in able if self.stations[name] not in self.goals[each]):
-                    self.goals[roadmap][self.stations[name]] = cache.goal(
-                        roadmap, scenario.stations[name], scenario.reach, stops
-                    )
+        self.is_inset = False
+        for name, tasks in _tasks_by_station(scenario).items():
+            station, skills = scenario.stations[name], {task.skill for task in tasks}
+            margins = {mover.roadmap: mover.robot.margin for mover in fleet if skills & mover.robot.skills.keys()}
+            for share in INSET_SHARES if inset and station.kind != "at" and any(margins.values()) else [0.0]:
+                budget.spend()
+                goals = {
+                    roadmap: cache.goal(roadmap, station, scenario.reach, stops, share * margin)
+                    for roadmap, margin in margins.items()
+                }
+                if not share or all(_has_room(task, fleet, goals) for task in tasks if task.crew > 1):
+                    break
+            self.is_inset |= share > 0
+            self.stations[name] = len(self.names)
+            self.names.append(name)
+            for roadmap, goal in goals.items():
+                self.goals[roadmap][self.stations[name]] = goal
 
     def add(self, name: str, roadmap: Roadmap, point: Point | None, yaw: float | None = None) -> int:
         self.goals[roadmap][len(self.names)] = Goal(roadmap, [] if point is None else [point], yaw)
@@ -68,6 +80,21 @@ class Places:
             table = np.minimum(table, table.T)
             table[ANYWHERE] = table[:, ANYWHERE] = 0
             self.metres[roadmap] = table.tolist()
+
+
+def _tasks_by_station(scenario: Scenario) -> dict[str, list[Task]]:
+    tasks: dict[str, list[Task]] = {}
+    for task in scenario.tasks.values():
+        for name in filter(None, (task.station, task.destination)):
+            tasks.setdefault(name, []).append(task)
+    return tasks
+
+
+def _has_room(task: Task, fleet: Sequence[Mover], goals: Mapping[Roadmap, Goal]) -> bool:
+    """Whether the largest robots that could do a task fit at its station together."""
+    able = [mover for mover in fleet if task.skill in mover.robot.skills and goals[mover.roadmap].spots]
+    crew = sorted(able, key=lambda mover: -mover.robot.size)[: task.crew]
+    return crew_spots(crew, [goals[mover.roadmap] for mover in crew]) is not None
 
 
 class FieldReader:

@@ -38,7 +38,7 @@ class _Candidate(NamedTuple):
 
 
 def solve(context: Context, model: TaskModel) -> None:
-    scenario = context.scenario
+    scenario, inset = context.scenario, model.places.is_inset
     judge = _Judge(context)
     for weight in (scenario.uncertainty_weight, *(w for w in _FIRMER_WEIGHTS if w > scenario.uncertainty_weight)):
         widening = Widening(scenario)
@@ -46,7 +46,7 @@ def solve(context: Context, model: TaskModel) -> None:
             context.stats["iterations"] += 1
             widened = replace(widening.scenario(), uncertainty_weight=weight)
             roadmaps = context.roadmaps if widened.zones == scenario.zones else RoadmapCache()  # of no later use
-            model = TaskModel(widened, roadmaps, context.budget, widening.apart)
+            model = TaskModel(widened, roadmaps, context.budget, widening.apart, inset)
             try:
                 check_possible(model)
             except ImpossibleError:
