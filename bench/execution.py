@@ -1,6 +1,7 @@
 """Measures execution in the simulator: punctuality, safety under random faults, and the time that a replan takes.
 
     python bench/execution.py [FOLDER ...] [--runs 1000] [--referee check_plan.py]
+    python bench/execution.py --outages 24
 
 Each folder holds scenario files. With none, it makes sites of its own. Runs are judged by the package's validator and,
 if given, by a referee: a program that takes `--executed SCENARIO RUN` and prints one line per fault.
@@ -8,6 +9,7 @@ if given, by a referee: a program that takes `--executed SCENARIO RUN` and print
 
 import argparse
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -18,18 +20,26 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from execution_cases import by_the_clock, generated_sites, random_faults
+from execution_cases import by_the_clock, generated_sites, outages, random_faults
 
 from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan, save_plan
 from cbtamp_ros.execution.replanning import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.sim.simulation import Simulation
 from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
+from cbtamp_ros.world.walls import Walls
 
 NOISE = 0.03
 LONGEST_RUN = 3000.0
+OUTAGE_SECONDS = 10.0
+SET_UPS = {
+    "Nav2 off the robot, wheels keep their last command": Conditions(nav2_on_robot=False, wheel_timeout=math.inf),
+    "Nav2 off the robot, wheels stop after 0.5 s": Conditions(nav2_on_robot=False, wheel_timeout=0.5),
+    "Nav2 on the robot": Conditions(nav2_on_robot=True),
+}
 
 
 class Site:
@@ -73,6 +83,13 @@ class Site:
                     line for line in (verdict.stdout + verdict.stderr).splitlines() if not line.startswith(reported)
                 ]
         return faults
+
+    def has_contact(self, run: Run) -> bool:
+        """With a wall or with another robot."""
+        return (run.min_gap or 0) < 0 or any(
+            Walls.of(self.scenario, robot).clearance(run.robots[name].path[:, 1:3]).min() < robot.radius
+            for name, robot in self.scenario.robots.items()
+        )
 
     def still_possible(self, simulation: Simulation, run: Run, knows_wrecks: bool) -> list[str]:
         """What was left undone although a planner that knew the true blocks could have done it.
@@ -126,6 +143,15 @@ def punctuality(sites: list[Site]) -> None:
         print(f"| {site.path.stem} | {site.plan.makespan:.1f} | {' | '.join(times)} | {replans} | {faults or 0} |")
 
 
+def contacts_in_outages(site: Site, count: int) -> None:
+    print("| Set-up | Runs with a contact | Runs with everything done |\n|---|---|---|")
+    faults = outages(site.plan, count, OUTAGE_SECONDS)
+    for name, set_up in SET_UPS.items():
+        runs = [site.simulation(replace(set_up, faults=[fault])).run(LONGEST_RUN) for fault in faults]
+        contacts, done = sum(map(site.has_contact, runs)), sum(run.outcome == "done" for run in runs)
+        print(f"| {name} | {contacts} of {len(runs)} | {done} |")
+
+
 def faulty_runs(sites: list[Site], seeds: range) -> Iterator[dict[str, object]]:
     for seed in seeds:
         site = sites[seed % len(sites)]
@@ -177,7 +203,11 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--referee", type=Path)
     parser.add_argument("--log", type=Path, help="append each run's result as a line of JSON")
+    parser.add_argument("--outages", type=int, metavar="N", help="instead, run the demo N times with one outage each")
     arguments = parser.parse_args()
+    if arguments.outages:
+        contacts_in_outages(Site(example_scenarios()["demo"], None), arguments.outages)
+        return
     with tempfile.TemporaryDirectory() as scratch:
         folders = arguments.folders or [generated_sites(Path(scratch, "generated"))]
         sites = [Site(path, arguments.referee) for folder in folders for path in sorted(folder.glob("*.yaml"))]

@@ -75,6 +75,15 @@ def random_faults(scenario: Scenario, plan: Plan, seed: int) -> list[Fault]:
     return faults
 
 
+def outages(plan: Plan, count: int, seconds: float) -> list[Fault]:
+    """Each robot in turn falls silent, at times spread evenly over its own part of the plan."""
+    names, faults = list(plan.robots), []
+    for number in range(count):
+        name = names[number % len(names)]
+        faults.append(Fault(plan.robots[name].arrival() * (number + 0.5) / count, "silent", name, seconds))
+    return faults
+
+
 def by_the_clock(scenario: Scenario, plan: Plan, conditions: Conditions) -> float | None:
     """The smallest gap when the same executors start each action at its planned time, with nobody keeping order."""
     ways = {name: Itinerary(Body.of(robot)) for name, robot in scenario.robots.items()}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import shapely
 
@@ -28,6 +29,14 @@ class Goal:
     refusal: int | None = None
 
 
+class Command(NamedTuple):
+    """What the wheels are told in one cycle. A holonomic robot gets a `slide` instead, in metres."""
+
+    speed: float = 0.0
+    spin: float = 0.0
+    slide: Point = (0.0, 0.0)
+
+
 class ControllerServer:
     """It knows no time or schedule, and drives on to the end of its path whatever becomes of the client.
 
@@ -45,6 +54,7 @@ class ControllerServer:
         self._is_near_goal = False
         self._baseline: tuple[float, Point] | None = None
         self._blocked_since: float | None = None
+        self.last_command = Command()
 
     def accept(self, goal: Goal) -> None:
         if self._pending:
@@ -58,6 +68,15 @@ class ControllerServer:
     def abort(self, code: int) -> None:
         self._end(GoalResult("aborted", code))
 
+    def crash(self) -> None:
+        """Forget every goal, and tell nobody."""
+        self.goal = self._pending = self._baseline = self._blocked_since = None
+        self._cancelled.clear()
+
+    @property
+    def is_idle(self) -> bool:
+        return self.goal is None and self._pending is None
+
     def _end(self, result: GoalResult) -> None:
         goal, self.goal, self._baseline, self._blocked_since = self.goal, None, None, None
         if goal:
@@ -68,7 +87,8 @@ class ControllerServer:
         if self._pending or self._cancelled:
             self._take_requests()
         command = self._control(now, pose, blocks) if self.goal else None
-        self._chassis.drive(*(command or (0.0, 0.0)), CYCLE)
+        self.last_command = command = command or Command()
+        self._chassis.drive(command.speed, command.spin, CYCLE)
 
     def _take_requests(self) -> None:
         # While a goal is pending only its own cancel flag is read.
@@ -86,7 +106,7 @@ class ControllerServer:
                 self.abort(goal.refusal or ports.INVALID_PATH)
         self._cancelled.clear()
 
-    def _control(self, now: float, pose: Pose, blocks: Shape | None) -> tuple[float, float] | None:
+    def _control(self, now: float, pose: Pose, blocks: Shape | None) -> Command | None:
         here, pursuit, body = pose.point, self._pursuit, self._chassis.body
         self._is_near_goal = self._is_near_goal or math.dist(here, pursuit.points[-1]) <= self.goal_tolerance
         if self._baseline is None or math.dist(here, self._baseline[1]) > MOVEMENT_RADIUS:
@@ -101,10 +121,11 @@ class ControllerServer:
             speed, spin = pursuit.command(pose, self._chassis.spin)
             ahead = min(speed * _COLLISION_HORIZON, math.dist(here, pursuit.carrot(here))) if blocks else 0.0
             front = here[0] + ahead * math.cos(pose.yaw), here[1] + ahead * math.sin(pose.yaw)
-            return None if self._is_blocked(now, here, front, blocks) else (speed, spin)
+            return None if self._is_blocked(now, here, front, blocks) else Command(speed, spin)
         elif not self._is_blocked(now, here, pursuit.carrot(here), blocks):
             x, y = pursuit.glide(here, body.speed * self._chassis.power * CYCLE)
             self._chassis.slide(x - pose.x, y - pose.y, pursuit.yaw if self._chassis.power else pose.yaw)
+            return Command(slide=(x - pose.x, y - pose.y))
         return None
 
     def _is_blocked(self, now: float, here: Point, front: Point, blocks: Shape | None) -> bool:

@@ -11,7 +11,7 @@ from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.geometry import Point, Shape
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
 
-FaultKind: TypeAlias = Literal["stall", "silent", "blind", "slow", "abort", "dead", "push", "block"]
+FaultKind: TypeAlias = Literal["stall", "silent", "blind", "slow", "abort", "crash", "dead", "push", "block"]
 
 _KEYS: dict[FaultKind, tuple[str, ...]] = {
     "stall": ("robot", "seconds"),
@@ -19,6 +19,7 @@ _KEYS: dict[FaultKind, tuple[str, ...]] = {
     "blind": ("robot", "seconds"),
     "slow": ("robot", "factor", "seconds"),
     "abort": ("robot",),
+    "crash": ("robot", "seconds"),
     "dead": ("robot",),
     "push": ("robot", "by"),
     "block": ("polygon", "seconds"),

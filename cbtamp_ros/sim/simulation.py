@@ -11,7 +11,7 @@ from cbtamp_ros.execution.executor import Executor
 from cbtamp_ros.execution.ledger import Ledger
 from cbtamp_ros.execution.messages import Bulletin, Event, Status
 from cbtamp_ros.execution.monitor import Monitor
-from cbtamp_ros.execution.ports import GoalResult, Tool
+from cbtamp_ros.execution.ports import UNKNOWN, GoalResult, Tool
 from cbtamp_ros.execution.record import run_record
 from cbtamp_ros.execution.replanning import Planner
 from cbtamp_ros.execution.settings import Settings
@@ -28,26 +28,29 @@ _CYCLES_PER_TICK = 2
 
 
 class SimDriver:
-    """An executor's line to its simulated Nav2."""
+    """An executor's line to its simulated Nav2. Like the real one, it writes a goal off when the server has gone."""
 
     def __init__(self, world: World, robot: str) -> None:
-        self._world, self._name = world, robot
+        self._world, self._name, self._robot = world, robot, world.robots[robot]
         self._results: list[GoalResult] = []
+        self._crashes_before = self._robot.crashes
         self.goals_sent = 0
 
     def missing(self) -> str | None:
-        return None
+        return None if self._robot.has_nav2 else "its Nav2 is not there"
 
     def follow(self, points: Sequence[Point], yaw: float) -> None:
-        self._results = []
+        self._results, self._crashes_before = [], self._robot.crashes
         self.goals_sent += 1
-        self._world.robots[self._name].send(Goal(points, yaw, self._results.append))
+        self._robot.send(Goal(points, yaw, self._results.append))
 
     def result(self) -> GoalResult | None:
-        return self._results[0] if self._results else None
+        if self._results:
+            return self._results[0]
+        return GoalResult("aborted", UNKNOWN) if self._robot.crashes > self._crashes_before else None
 
     def stop(self) -> None:
-        self._world.robots[self._name].cancel()
+        self._robot.cancel()
 
     def obstacles(self) -> Sequence[Point]:
         return self._world.seen_by(self._name)

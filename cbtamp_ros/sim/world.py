@@ -15,7 +15,7 @@ from cbtamp_ros.execution.tracking import Body
 from cbtamp_ros.model.geometry import Point, Pose, Shape
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.chassis import Chassis, Localiser
-from cbtamp_ros.sim.controller import ControllerServer, Goal
+from cbtamp_ros.sim.controller import Command, ControllerServer, Goal
 from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.sim.filtering import FilterError, FleetFilter
 from cbtamp_ros.sim.pursuit import CYCLE, LOCAL_WINDOW
@@ -44,21 +44,56 @@ class Conditions:
 
 
 class SimRobot:
-    """Goals and cancels go through `send` and `cancel`, which hold them back while the robot is silent."""
+    """Goals and cancels go through `send` and `cancel`, which hold them back while the robot is silent.
 
-    def __init__(self, robot: Robot, localiser: Localiser | FilterError) -> None:
+    Its wheels are driven by `server`, or by a real Nav2 from the first call of `command_wheels`.
+    """
+
+    def __init__(self, robot: Robot, localiser: Localiser | FilterError, conditions: Conditions | None = None) -> None:
         self.chassis = Chassis(Body.of(robot), robot.start)
         self.server = ControllerServer(self.chassis)
         self.localiser = localiser
         self.believed = self.localiser.estimate(robot.start)
-        self.velocity_command: tuple[float, float] | None = None  # set when a real Nav2 drives instead of `server`
-        self.is_connected = self.has_pose = True
+        self.is_connected = self.has_pose = self.has_nav2 = True
+        self.crashes = 0
         self.faults: list[tuple[float, Fault]] = []
+        self._conditions = conditions or Conditions()
         self._in_transit: list[Callable[[], None]] = []
+        self._has_real_nav2 = self._is_restarted = False
+        self._command = Command()
+        self._commanded_at = self._time = 0.0
+
+    @property
+    def velocity_command(self) -> tuple[float, float] | None:
+        """The last speed and spin that reached the wheels from a real Nav2; None while `server` drives."""
+        return (self._command.speed, self._command.spin) if self._has_real_nav2 else None
+
+    @velocity_command.setter
+    def velocity_command(self, command: tuple[float, float] | None) -> None:
+        if command is None:
+            self._has_real_nav2 = False
+        else:
+            self.command_wheels(*command)
+
+    def command_wheels(self, speed: float, spin: float) -> None:
+        self._has_real_nav2 = True
+        if self._hears_nav2:
+            self._command, self._commanded_at = Command(speed, spin), self._time
+
+    @property
+    def _hears_nav2(self) -> bool:
+        return self.has_nav2 and (self.is_connected or self._conditions.nav2_on_robot)
+
+    def crash(self) -> None:
+        self.server.crash()
+        self._in_transit.clear()
+        self.has_nav2, self._is_restarted = False, True
+        self.crashes += 1
 
     def send(self, goal: Goal) -> None:
-        goal.on_end = partial(self._deliver, goal.on_end)
-        self._deliver(self.server.accept, goal)
+        if self.has_nav2:
+            goal.on_end = partial(self._deliver, goal.on_end)
+            self._deliver(self.server.accept, goal)
 
     def cancel(self, goal: Goal | None = None) -> None:
         self._deliver(self.server.cancel, goal)
@@ -75,17 +110,27 @@ class SimRobot:
             self.faults = [(until, fault) for until, fault in self.faults if until > now]
             kinds = {fault.kind for _, fault in self.faults}
             is_blind, self.is_connected = "blind" in kinds, not kinds & {"silent", "dead"}
-            self.has_pose = self.is_connected and not is_blind
+            self.has_pose, self.has_nav2 = self.is_connected and not is_blind, "crash" not in kinds
             factor = min((fault.factor for _, fault in self.faults), default=1.0)
             self.chassis.power = 0.0 if kinds & {"stall", "dead"} else factor
         while self.is_connected and self._in_transit:
             self._in_transit.pop(0)()
-        if self.velocity_command:
-            self.chassis.drive(*self.velocity_command, CYCLE)
-        else:
-            self.server.cycle(now, self.believed, blocks)
+        self._turn_wheels(now, blocks)
         if not is_blind:
             self.believed = self.localiser.estimate(self.chassis.pose)
+
+    def _turn_wheels(self, now: float, blocks: Shape | None) -> None:
+        self._time = now
+        self._is_restarted = self._is_restarted and self.server.is_idle  # it says nothing until it has a goal again
+        if self._hears_nav2 and not (self._has_real_nav2 or self._is_restarted):
+            self.server.cycle(now, self.believed, blocks)
+            self._command, self._commanded_at = self.server.last_command, now
+            return
+        if now - self._commanded_at > self._conditions.wheel_timeout + 1e-9:
+            self._command = Command()
+        self.chassis.drive(self._command.speed, self._command.spin, CYCLE)
+        if any(self._command.slide) and self.chassis.power:
+            self.chassis.slide(*self._command.slide, self.chassis.pose.yaw)
 
 
 class World:
@@ -97,7 +142,7 @@ class World:
         self.robots = {}
         for name, robot in scenario.robots.items():
             wandering = Localiser(conditions.noise, random.Random(f"{conditions.seed} {name}"), robot.start)
-            self.robots[name] = SimRobot(robot, self._filter.robots[name] if self._filter else wandering)
+            self.robots[name] = SimRobot(robot, self._filter.robots[name] if self._filter else wandering, conditions)
         self.time = 0.0
         self.epoch: float | None = None
         self.trace = Trace()
@@ -144,6 +189,8 @@ class World:
             self._push(fault.robot, fault.by)
         else:
             robot.faults.append((self.time + fault.seconds, fault))
+            if fault.kind == "crash":
+                robot.crash()
         return True
 
     def _place(self, placed: list[tuple[float, Shape]]) -> None:
