@@ -13,15 +13,17 @@ from scipy.spatial.distance import cdist
 from cbtamp_ros.cli.common import Commands, add_command
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import check_writable, user_path, write_atomically
-from cbtamp_ros.model.geometry import Point, Pose
+from cbtamp_ros.model.geometry import Floats, Point, Pose
+from cbtamp_ros.model.limits import MAX_ROBOTS
 from cbtamp_ros.model.occupancy import OccupancyMap, load_map
 from cbtamp_ros.model.resources import example_scenarios, shared_file
 from cbtamp_ros.model.scenario import ROBOT_MODELS, Robot, Scenario
 from cbtamp_ros.roadmap.cache import RoadmapCache
 
-_ROBOTS, _STATIONS = 3, 6
+_ROBOTS, _STATIONS_EACH = 3, 2
 _ROOM = 2.2  # clearance in robot sizes that leaves room for another robot to pass
 _APART = 4.0  # robot sizes between any two places
+_LEAST_APART = 2.1  # the same in a small room, where their discs only just stay clear
 
 _TEMPLATE = """\
 # yaml-language-server: $schema={schema}
@@ -54,6 +56,7 @@ def register(commands: Commands) -> None:
     add("map", metavar="MAP", help="a ROS map_server file (.yaml)")
     add("-o", "--output", metavar="SCENARIO", help="write to this file instead of the terminal")
     add("--model", default="turtlebot3_burger", choices=list(ROBOT_MODELS), help="default: %(default)s")
+    add("--robots", type=int, default=_ROBOTS, metavar="N", help="with two stations each; default: %(default)s")
     add("--force", action="store_true", help="replace the file if it exists")
     summary = "list the example scenarios, which every command takes by name"
     add_command(commands, "examples", list_examples, summary, "cbtamp plan paper/3_long_passage")
@@ -70,6 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
     source = user_path(arguments.map).absolute()
     if source.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError(f"{arguments.map}: this is the map's image; give the .yaml file that was saved beside it")
+    if not 1 <= arguments.robots <= MAX_ROBOTS:
+        raise InputError(f"--robots: {arguments.robots} is out of range; give 1 to {MAX_ROBOTS}")
     output = user_path(arguments.output) if arguments.output else None
     if output:
         check_writable(output)
@@ -78,19 +83,30 @@ def run(arguments: argparse.Namespace) -> int:
     occupancy = load_map(source)
     for warning in occupancy.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    starts, stations = _starts_and_stations(occupancy.without_doubtful(), arguments.model, arguments.robots)
     if output is None:
-        print(_scenario_text(occupancy, source, arguments.model), end="")
+        print(_scenario_text(starts, stations, source, arguments.model), end="")
         return 0
     relative = Path(os.path.relpath(source.parent.resolve(), output.parent.resolve())) / source.name
-    write_atomically(output, _scenario_text(occupancy, relative, arguments.model))
+    write_atomically(output, _scenario_text(starts, stations, relative, arguments.model))
     print(f"Wrote {output}. Next: cbtamp plan {shlex.quote(str(output))}")
     return 0
 
 
-def _scenario_text(occupancy: OccupancyMap, map_path: Path, model: str) -> str:
-    places = _free_places(occupancy, model)
-    count = min(_ROBOTS, max(len(places) // 3, 1))
-    starts, stations = places[-count:], places[:-count]
+def _starts_and_stations(occupancy: OccupancyMap, model: str, robots: int) -> tuple[list[Point], list[Point]]:
+    wanted = robots * (1 + _STATIONS_EACH)
+    places = _free_places(occupancy, model, wanted)
+    count = max(len(places) // (1 + _STATIONS_EACH), 1)
+    if len(places) < wanted:
+        print(
+            f"warning: {occupancy.source}: there is room for only {count} of {robots} robots "
+            f"and {len(places) - count} of {wanted - robots} stations",
+            file=sys.stderr,
+        )
+    return places[-count:], places[:-count]
+
+
+def _scenario_text(starts: list[Point], stations: list[Point], map_path: Path, model: str) -> str:
     skills = ("{inspect: 10, clean: 30}", "{clean: 10, inspect: 30}")
     robots = [
         f"  robot{n + 1}: {{model: {model}, start: [{x}, {y}, 0], skills: {skills[n % 2]}}}"
@@ -106,23 +122,35 @@ def _scenario_text(occupancy: OccupancyMap, map_path: Path, model: str) -> str:
     )
 
 
-def _free_places(occupancy: OccupancyMap, model: str) -> list[Point]:
+def _free_places(occupancy: OccupancyMap, model: str, wanted: int) -> list[Point]:
     """Roomy places far from each other, all in the largest space that the robot can drive through."""
     robot = Robot("probe", Pose(*occupancy.origin), ROBOT_MODELS[model]["radius"], speed=1.0)
     roadmap = RoadmapCache().get(Scenario(occupancy.bounds, {}, map=occupancy), robot)
     points = roadmap.points[roadmap.parts == np.bincount(roadmap.parts, minlength=1).argmax()].round(2)
     clearance = roadmap.space.clearance(points)
     roomy = clearance >= min(_ROOM * robot.size, 0.8 * clearance.max(initial=0))
-    points = points[roomy & (clearance >= robot.size + 0.01)]
-    chosen = [int(cdist(points, points.mean(axis=0, keepdims=True)).argmin())] if len(points) else []
-    while chosen and len(chosen) < _ROBOTS + _STATIONS:
-        distance = cdist(points, points[chosen]).min(axis=1)
-        if distance.max() < _APART * robot.size:
-            break
-        chosen.append(int(distance.argmax()))
-    if len(chosen) < 2:
+    fits = clearance >= robot.size + 0.01
+    places = _spread_out(points[roomy & fits], wanted, _APART * robot.size)
+    for apart in (_APART, _LEAST_APART):  # in a small room, go near the walls, and then closer together
+        if len(places) < 1 + _STATIONS_EACH:
+            most = wanted if apart == _APART else 1 + _STATIONS_EACH
+            places = _spread_out(points[fits], most, apart * robot.size, from_middle=False)
+    if len(places) < 2:
         raise InputError(
             f"{occupancy.source}: too little free space for a {model}, which needs {2 * robot.size:g} m of width; "
             "check the map's resolution, negate and free_thresh"
         )
+    return places
+
+
+def _spread_out(points: Floats, most: int, apart: float, from_middle: bool = True) -> list[Point]:
+    """Each point is the farthest from those before it. The first is in the middle, or else in a corner."""
+    if not len(points):
+        return []
+    off_middle = cdist(points, points.mean(axis=0, keepdims=True))
+    chosen = [int(off_middle.argmin() if from_middle else off_middle.argmax())]
+    distance = cdist(points, points[chosen])
+    while len(chosen) < most and distance.max() >= apart:
+        chosen.append(int(distance.argmax()))
+        distance = np.minimum(distance, cdist(points, points[chosen[-1:]]))
     return [(x, y) for x, y in points[chosen].tolist()]

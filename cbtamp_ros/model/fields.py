@@ -17,6 +17,7 @@ from cbtamp_ros.model.limits import MAX_MAGNITUDE
 Word = TypeVar("Word", bound=str)
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NOT_FINITE = re.compile(r"[-+]?(\.?(nan(\(\w*\))?|inf(inity)?)|1\.#(ind|inf|[qs]nan)\d*)", re.IGNORECASE)
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _MAX_SHOWN = 40
 
@@ -184,8 +185,17 @@ class Field:
             self._expected("a whole number")
         return int(value)
 
+    @property
+    def is_not_finite(self) -> bool:
+        """Whether it is NaN or infinity, in the spelling of YAML or of a C library."""
+        return bool(_NOT_FINITE.fullmatch((self._node.text or "").strip()))
+
     def numbers(self, *forms: str) -> list[float]:
         """A list with as many numbers as one of the `forms`, such as "x, y", has names."""
+        return [item.number() for item in self.components(*forms)] or [0.0] * (forms[0].count(",") + 1)
+
+    def components(self, *forms: str) -> list["Field"]:
+        """The values of such a list, not yet read as numbers; none if it has another form."""
         counts = [form.count(",") + 1 for form in forms]
         wanted = " or ".join(f"[{form}]" for form in forms)
         if split := self._node.decimal_comma():
@@ -195,8 +205,8 @@ class Field:
         elif len(self._node.children) not in counts:
             self.problem(f"expected {wanted}, found {len(self._node.children)} values (decimals take a point)")
         else:
-            return [item.number() for item in self.items()]
-        return [0.0] * counts[0]
+            return self.items()
+        return []
 
     def point(self) -> Point:
         x, y = self.numbers("x, y")

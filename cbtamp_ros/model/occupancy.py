@@ -1,8 +1,10 @@
 """Occupancy maps in the file format of Nav2's map_server."""
 
+import math
+import os
 import warnings
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import shapely
@@ -16,17 +18,29 @@ from cbtamp_ros.model.limits import MAX_MAP_PIXELS, MAX_YAML_BYTES
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 _SAVED_UNKNOWN = 205  # the grey that map savers write for unmapped space
+_DARKEST_WHITE = 245
+_SHARE_OF_OUTSIDE = 0.25  # of the image or of its edge: less grey than this is the blur of walls
+_SHARE_OF_FLOOR = 0.01  # of all that is free: with less white than this, grey is the colour of the floor
 
 
 @dataclass(frozen=True, eq=False)
 class OccupancyMap:
-    """`cells[row, column]` as in nav_msgs/OccupancyGrid: row 0 is at the bottom, and only 0 is free."""
+    """`cells[row, column]` as in nav_msgs/OccupancyGrid: row 0 is at the bottom, and only 0 is free.
+
+    `doubtful` marks the cells, if any, that load as free but look unmapped.
+    """
 
     cells: NDArray[np.int8]
     resolution: float
     origin: Point
     source: Path | None = None
     warnings: tuple[str, ...] = ()
+    doubtful: Bools | None = None
+
+    def without_doubtful(self) -> "OccupancyMap":
+        if self.doubtful is None:
+            return self
+        return replace(self, cells=np.where(self.doubtful, UNKNOWN, self.cells).astype(np.int8), doubtful=None)
 
     @property
     def free(self) -> Bools:
@@ -65,9 +79,9 @@ class OccupancyMap:
 def load_map(path: str | Path) -> OccupancyMap:
     path = user_path(path)
     file = Field.parse(read_text(path, MAX_YAML_BYTES), str(path))
-    image = path.parent / user_path(file["image"].text())
+    image = _find_image(file["image"], path.parent)
     resolution = file["resolution"].number(low=1e-4, high=100)
-    x, y, yaw = file["origin"].numbers("x, y, yaw")
+    origin = _origin(file["origin"])
     negate = file["negate"].flag()
     free_below = file["free_thresh"].number(low=0, high=1)
     occupied_from = file["occupied_thresh"].number(low=0, high=1)
@@ -78,8 +92,6 @@ def load_map(path: str | Path) -> OccupancyMap:
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         file["image"].problem(f"cannot read {image}: {getattr(error, 'strerror', None) or error}")
         file.report.raise_problems()
-    if yaw:
-        file["origin"].warn(f"the yaw of {yaw:g} is ignored, as Nav2's costmaps and AMCL ignore it")
 
     shades = np.arange(256)
     if mode == "raw":
@@ -96,7 +108,55 @@ def load_map(path: str | Path) -> OccupancyMap:
     cells = table.astype(np.int8)[grey]
     if opaque is not None and mode != "raw":
         cells[~opaque] = UNKNOWN
-    return OccupancyMap(np.ascontiguousarray(cells[::-1]), resolution, (x, y), path, tuple(file.report.warnings))
+    doubtful = None if mode == "raw" else _grey_outside(file["free_thresh"], grey, cells == FREE, negate)
+    return OccupancyMap(
+        np.ascontiguousarray(cells[::-1]), resolution, origin, path, tuple(file.report.warnings), doubtful
+    )
+
+
+def _find_image(entry: Field, folder: Path) -> Path:
+    """A map that was copied off a robot still names its image by the path that it had there."""
+    written = entry.text()
+    image, beside = folder / user_path(written), folder / PureWindowsPath(written).name
+    # Path.exists raises for a folder that may not be read, such as another user's home.
+    if os.path.exists(image) or not os.path.isfile(beside):  # noqa: PTH110, PTH113
+        return image
+    entry.warn(
+        f"{written} is not there, so {beside.name} beside this file is used. "
+        f"Write 'image: {beside.name}' to have Nav2 find it too"
+    )
+    return beside
+
+
+def _origin(entry: Field) -> Point:
+    if not (components := entry.components("x, y, yaw")):
+        return 0.0, 0.0
+    x, y, yaw = components
+    if yaw.is_not_finite:
+        entry.warn(f"the yaw of {yaw.text()} is no number, and is ignored; write 0")
+    elif angle := yaw.number():
+        entry.warn(f"the yaw of {angle:g} is ignored, as Nav2's costmaps and AMCL ignore it")
+    return x.number(), y.number()
+
+
+def _grey_outside(threshold: Field, grey: NDArray[np.uint8], free: Bools, negate: bool) -> Bools | None:
+    """An editor can lighten the unmapped grey round a white floor until it counts as free. Its cells, bottom first."""
+    lightness = 255 - grey if negate else grey
+    is_grey = free & (lightness < _DARKEST_WHITE)
+    is_edge = np.ones_like(free)
+    is_edge[1:-1, 1:-1] = False
+    share_of_edge = is_grey[is_edge].mean()
+    has_white_floor = is_grey.sum() <= (1 - _SHARE_OF_FLOOR) * free.sum()
+    if not has_white_floor or max(share_of_edge, is_grey.mean()) < _SHARE_OF_OUTSIDE:
+        return None
+    outside = lightness[is_grey & is_edge if share_of_edge >= _SHARE_OF_OUTSIDE else is_grey]
+    usual, lightest = (int(np.percentile(outside, share, method="lower")) for share in (50, 99))
+    cure = math.floor(1000 * (254.5 - lightest) / 255) / 1000
+    threshold.warn(
+        f"the grey {255 - usual if negate else usual} round the map counts as free, so plans may lead through it. "
+        f"If it is unmapped space, set free_thresh to {cure:g}"
+    )
+    return np.asarray(is_grey[::-1])
 
 
 def _occupancy_by_shade(chance: Floats, free_below: float, occupied_from: float, mode: str) -> NDArray[np.int_]:

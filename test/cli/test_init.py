@@ -48,3 +48,36 @@ def test_a_keepout_mask_closes_its_black_cells(tmp_path):
     robot = "{start: [2, 1], end: [10, 1], radius: 0.2, speed: 1}"
     (tmp_path / "site.yaml").write_text(f"map: map.yaml\nkeepout: mask.yaml\nrobots:\n  r: {robot}\n")
     assert plan(load_scenario(tmp_path / "site.yaml")).robots["r"].path[:, 2].max() > 6.3
+
+
+def initialised(folder, grey, *options):
+    assert main(["init", str(write_map(folder, grey)), "-o", str(folder / "site.yaml"), *options]) == 0
+    return load_scenario(folder / "site.yaml")
+
+
+@pytest.mark.parametrize("cells", [(14, 14), (10, 30), (25, 35), (36, 36)])
+def test_a_small_room_gets_what_fits_and_is_told_so(cells, tmp_path, capsys):
+    scenario = initialised(tmp_path, np.full(cells, 254), "--model", "turtlebot4")
+    robots, stations = len(scenario.robots), len(scenario.stations)
+    assert f"only {robots} of 3 robots and {stations} of 6 stations" in capsys.readouterr().err
+    assert sum(len(robot.task_actions) for robot in plan(scenario, effort=0.1).robots.values()) == stations
+
+
+@pytest.mark.parametrize("robots", [1, 5])
+def test_as_many_robots_as_asked_for(robots, tmp_path, capsys):
+    scenario = initialised(tmp_path, two_halls(), "--robots", str(robots))
+    assert (len(scenario.robots), len(scenario.stations), capsys.readouterr().err) == (robots, 2 * robots, "")
+
+
+@pytest.mark.parametrize("robots", ["0", "501"])
+def test_a_number_of_robots_out_of_range_is_refused(robots, tmp_path, capsys):
+    assert main(["init", str(write_map(tmp_path, two_halls())), "--robots", robots]) == 2
+    assert "give 1 to 500" in capsys.readouterr().err
+
+
+def test_nothing_is_placed_in_a_grey_outside(tmp_path):
+    grey = np.full((150, 150), 220)
+    grey[10:70, 10:70] = 254
+    scenario = initialised(tmp_path, grey)
+    places = [robot.start.point for robot in scenario.robots.values()] + [s.centre for s in scenario.stations.values()]
+    assert all(1 < x < 7 and 8 < y < 14 for x, y in places)

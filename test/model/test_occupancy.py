@@ -83,3 +83,49 @@ def test_a_bad_image_is_named(content, words, tmp_path):
     (tmp_path / "map.pgm").write_bytes(content)
     with pytest.raises(InputError, match=words):
         load_map(file)
+
+
+@pytest.mark.parametrize(
+    "written", ["/home/ubuntu/map.pgm", "../maps/map.pgm", "~/map.pgm", r"C:\Users\me\map.pgm", r"maps\map.pgm"]
+)
+def test_an_image_that_was_moved_is_found_beside_the_file(written, tmp_path):
+    file = write_map(tmp_path, GREY)
+    file.write_text(file.read_text().replace("map.pgm", written))
+    loaded = load_map(file)
+    assert loaded.cells.tolist() == CELLS
+    assert "Write 'image: map.pgm'" in loaded.warnings[0]
+
+
+def test_an_image_that_is_where_the_file_says_comes_first(tmp_path):
+    (tmp_path / "other").mkdir()
+    write_map(tmp_path / "other", [[0]])
+    file = write_map(tmp_path, GREY)
+    file.write_text(file.read_text().replace("map.pgm", "other/map.pgm"))
+    assert (load_map(file).cells.tolist(), load_map(file).warnings) == ([[100]], ())
+
+
+@pytest.mark.parametrize("word", ["nan", "-nan", ".nan", ".NaN", "inf", "-.inf", "Infinity", "-nan(ind)", "-1.#IND00"])
+def test_a_yaw_that_is_no_number_is_ignored_but_a_position_is_not(word, tmp_path):
+    loaded = load_map(write_map(tmp_path, GREY, origin=[1, 2, word]))
+    assert loaded.origin == (1, 2)
+    assert f"the yaw of {word} is no number" in loaded.warnings[0]
+    with pytest.raises(InputError, match=r"origin\[0\]: expected a number"):
+        load_map(write_map(tmp_path, GREY, origin=[word, 2, 0]))
+
+
+@pytest.mark.parametrize(("shade", "negate", "frame"), [(210, 0, 0), (230, 0, 2), (240, 1, 0)])
+def test_a_grey_outside_stays_free_with_a_warning_whose_cure_works(shade, negate, frame, tmp_path):
+    grey = np.pad(np.pad(np.full((10, 10), 254), 10, constant_values=shade), frame)
+    grey = 255 - grey if negate else grey
+    loaded = load_map(write_map(tmp_path, grey, negate=negate))
+    assert (loaded.free.sum(), loaded.without_doubtful().free.sum()) == (900, 100)
+    assert f"the grey {grey[5, 5]} " in loaded.warnings[0]
+    cured = load_map(write_map(tmp_path, grey, negate=negate, free_thresh=float(loaded.warnings[0].split()[-1])))
+    assert (cured.free.sum(), cured.warnings) == (100, ())
+
+
+def test_a_grey_floor_and_blurred_walls_get_no_warning(tmp_path):
+    blurred = np.full((30, 30), 254)
+    blurred[:, 10:13] = 225, 0, 225
+    assert not load_map(write_map(tmp_path, blurred)).warnings
+    assert not load_map(write_map(tmp_path, np.full((30, 30), 230))).warnings
