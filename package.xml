@@ -20,7 +20,6 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
-  <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
@@ -41,12 +40,11 @@
   <exec_depend>nav2_planner</exec_depend>
   <exec_depend>nav2_simple_commander</exec_depend>
 
-  <!-- sim:=gazebo -->
-  <exec_depend condition="$ROS_DISTRO != humble">nav2_minimal_tb3_sim</exec_depend>
-  <exec_depend condition="$ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
-  <exec_depend condition="$ROS_DISTRO != humble">ros_gz_sim</exec_depend>
-  <exec_depend>robot_state_publisher</exec_depend>
-  <exec_depend>xacro</exec_depend>
+  <!-- A robot has no use for these. On one, export CBTAMP_ROLE=robot before running rosdep. -->
+  <exec_depend condition="$CBTAMP_ROLE != robot">rviz2</exec_depend>
+  <exec_depend condition="$CBTAMP_ROLE != robot">tf2_ros</exec_depend>
+  <exec_depend condition="$CBTAMP_ROLE != robot and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
+  <exec_depend condition="$CBTAMP_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

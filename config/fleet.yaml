@@ -79,6 +79,16 @@
     progress_checker_id: ""
     # The skill of a task added with Publish Point. If empty, the fleet's first
     point_skill: ""
+    # Where such points are taken from
+    point_topic: "/cbtamp/clicked_point"
+    # Clear no robot until the doctor node has passed it
+    await_doctor: false
+    # Seconds without a command before the watchdog stops the wheels (0.1 to 5)
+    watchdog_timeout: 0.5
+    # The simulator that the launch has started (none, loopback or gazebo)
+    sim: "none"
+    # Give ideal robots a margin and a turn rate, so that simulated wheels can drive
+    on_wheels: false
 
     # A faults file for the loopback simulator
     faults: ""
@@ -88,3 +98,7 @@
     filter_noise: false
     # Simulate wheels, odometry and a laser, and leave the driving to a real Nav2
     robots_only: false
+    # If false, a 'silent' fault also cuts the wheels off from Nav2's commands
+    nav2_on_robot: true
+    # Seconds that wheels keep their last command; 0 is for ever (0 to 60)
+    wheel_timeout: 0.0

@@ -7,3 +7,10 @@ set_up() {
   export PATH="$venv/bin:$PATH"
   export LD_LIBRARY_PATH="${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}$venv/lib"
 }
+
+# Puts a Gazebo on PATH, and names a Python that has its bindings.
+set_up_gazebo() {
+  local bin
+  bin=$("${PYTHON:-python3}" "$root/scripts/set_up_gazebo.py") || return
+  export PATH="$bin:$PATH" CBTAMP_GZ_PYTHON="$bin/gz-python"
+}

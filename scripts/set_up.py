@@ -1,7 +1,8 @@
 """Makes a virtual environment in the checkout that can run a fleet, and prints its path.
 
 With no ROS sourced it gets rclpy and Fast DDS from PyPI. A sourced ROS is used as it is. Either way, nav2_msgs and
-tf2_msgs are built from scripts/stand_ins if they are missing, into that environment only.
+tf2_msgs are built from scripts/stand_ins if they are missing, into that environment only. So is irobot_create_msgs, for
+the tests.
 """
 
 import fcntl
@@ -104,7 +105,7 @@ def set_up(venv: Path, has_ros: bool, extras: str) -> None:
     run(python, "-m", "pip", "install", "--editable", f"{ROOT}[{extras}]" if extras else ROOT, *more)
     if not has_ros:
         mend_wheel_paths(venv)
-    for name in ("tf2_msgs", "nav2_msgs"):
+    for name in ("tf2_msgs", "nav2_msgs", *["irobot_create_msgs"] * ("test" in extras)):
         if not can_import(python, name):
             print(f"Building a stand-in for {name} ...", file=sys.stderr)
             build_stand_in(venv, name)

@@ -2,6 +2,8 @@
 
 import argparse
 import importlib.util
+import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -9,7 +11,7 @@ from pathlib import Path
 
 from cbtamp_ros.cli.common import Commands, add_command
 from cbtamp_ros.cli.running import add_run_options, check_outputs, conclude, given_parameters, require_ros
-from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.model.errors import CbtampError, InputError
 
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -20,13 +22,17 @@ def register(commands: Commands) -> None:
         commands, "fleet", run, summary, "cbtamp fleet site.yaml --sim loopback --speedup 4 -o run.json"
     )
     add_run_options(parser)
-    parser.add_argument("--sim", choices=("loopback", "none"), default="none", help="default none: real robots")
+    parser.add_argument(
+        "--sim", choices=("loopback", "gazebo", "none"), default="none", help="default none: real robots"
+    )
+    parser.add_argument("--headless", action="store_true", help="run Gazebo without its window")
     parser.add_argument("--speedup", type=float, default=1.0, metavar="N", help="of the loopback simulator")
     parser.add_argument("--driver", choices=("follow_path", "commander"), default="", help="how to talk to Nav2")
     parser.add_argument("--tf", choices=("namespaced", "shared"), default="", help="/ROBOT/tf, or prefixes on /tf")
     parser.add_argument("--keep-running", action="store_true", default=None, help="wait for more tasks after the last")
     parser.add_argument("--paused", action="store_true", help="plan, then wait for 'cbtamp resume'")
     parser.add_argument("--no-executors", action="store_true", help="each robot runs its own")
+    parser.add_argument("--no-doctor", action="store_true", help="let real robots drive without 'cbtamp doctor'")
     parser.add_argument("--state-dir", metavar="DIR", default="", help="keep the nodes' state here")
     parser.add_argument("--mission", metavar="NAME", default="", help="go on with this mission from --state-dir")
 
@@ -34,8 +40,18 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
     check_outputs(arguments)
+    if arguments.sim == "gazebo":
+        _require_gazebo()
     with tempfile.TemporaryDirectory(prefix="cbtamp-") as scratch:
         return _run_in(arguments, arguments.state_dir or scratch)
+
+
+def _require_gazebo() -> None:
+    from cbtamp_ros.ros.gazebo_link import python_with_bindings
+
+    if shutil.which("gz") is None:
+        raise InputError("--sim gazebo needs Gazebo's 'gz' command; 'scripts/demo --gazebo' installs it")
+    python_with_bindings()
 
 
 def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
@@ -55,6 +71,9 @@ def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
         autostart=False if arguments.paused else None,
         executors=not arguments.no_executors,
         rviz=False,
+        headless=arguments.headless or not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")),
+        stand_in=arguments.sim == "gazebo",
+        doctor=False if arguments.no_doctor else None,
     )
     folder = journal.state_folder(state_dir).resolve()
     description = describe_fleet(

@@ -66,7 +66,7 @@ class Coordinator:
         self._wanted: Trigger | None = None
         self._requests: deque[str] = deque()
         self._screening: tuple[Scenario, Future[None]] | None = None
-        self._now = 0.0
+        self._now = self._attended_until = 0.0
         self._began: float | None = None
         self._heard_at = self._not_before = self._reminded_at = -math.inf
         self._fruitless = self._failures = self._second_looks = 0
@@ -156,10 +156,13 @@ class Coordinator:
 
     def _await_robots(self, bulletin: Bulletin, uptime: float) -> None:
         missing = "; ".join(f"{name}: {c.alarm.text}" for name, c in bulletin.robots.items() if c.alarm)
-        if missing and uptime < self._settings.ready_timeout:
+        lacks_pose = any(c.pose is None for c in bulletin.robots.values()) and not self._settings.start_without_missing
+        if lacks_pose and self.ledger.paused:  # an operator is there, and giving robots their poses takes time
+            self._attended_until = uptime
+        if missing and uptime < self._attended_until + self._settings.ready_timeout:
             if uptime > _REMINDER_INTERVAL / 2:
                 self._remind(f"waiting for {missing}")
-        elif any(c.pose is None for c in bulletin.robots.values()) and not self._settings.start_without_missing:
+        elif lacks_pose:
             advice = "Nothing drives while a robot could be anywhere: start it, or set start_without_missing"
             self._fail(CbtampError(f"gave up waiting for {missing}. {advice}"))
         else:

@@ -9,10 +9,9 @@ from cbtamp_ros.execution.messages import Alarm
 from cbtamp_ros.execution.ports import Driver, GoalResult
 from cbtamp_ros.execution.route import SPACING, Route
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
+from cbtamp_ros.execution.tracking import YAW_ACCEPTED, YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Point, Pose, bearing, wrap
 
-_YAW_ACCEPTED = YAW_TOLERANCE + 0.05
 _CANCEL_AGAIN_AFTER = 0.5
 _CANCEL_IN_TRANSIT = 5.0  # so long after a cancel of our own, it may still hit a newer goal
 _HUNG_AT_GOAL_AFTER = 1.5  # a stateful RPP can sit at the end of its path for good
@@ -296,7 +295,7 @@ class Helm:
 
 
 def _faces(pose: Pose, yaw: float) -> bool:
-    return abs(wrap(pose.yaw - yaw)) <= _YAW_ACCEPTED
+    return abs(wrap(pose.yaw - yaw)) <= YAW_ACCEPTED
 
 
 def _aim(body: Body, pose: Pose, yaw: float) -> float:

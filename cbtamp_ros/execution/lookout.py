@@ -25,19 +25,22 @@ class Track:
     heard_at: float = -math.inf
     seen_at: float = -math.inf
     cause: Alarm | None = None  # why it is adrift
+    missing_link: str | None = None  # why no pose can be made of what it sends
+    unfit: str | None = None  # why it may not drive yet
 
 
 def diagnose(track: Track, now: float, settings: Settings) -> Alarm | None:
     """The worst thing wrong with one robot. Not hearing from it is an alarm, never a sign that all is well."""
     status, clearance, route = track.status, track.clearance, track.route
     if clearance.pose is None:
-        return Alarm("stale", "no pose has arrived on its TF topic")
+        return Alarm("stale", track.missing_link or "no pose has arrived on its TF topic")
     if now - track.seen_at > settings.pose_timeout:
-        return Alarm("stale", "its pose has stopped arriving")
+        return Alarm("stale", ": ".join(filter(None, ["its pose has stopped arriving", track.missing_link])))
     if status is None or now - track.heard_at > settings.link_timeout:
         return Alarm("silent", "its executor is not heard")
+    unfit = Alarm("not_ready", track.unfit) if track.unfit else None
     if route is None:
-        return status.alarm
+        return unfit or status.alarm
     if track.cause:
         return track.cause
     # Its pose may be older than its status.
@@ -47,7 +50,7 @@ def diagnose(track: Track, now: float, settings: Settings) -> Alarm | None:
         or route.is_near(clearance.pose.point, behind, clearance.progress, route.body.leeway)
     ):
         return Alarm("off_path", f"it is more than {route.body.leeway:g} m off its path")
-    return status.alarm if status.progress >= route.first else None  # or else it is about a route that is no more
+    return unfit or (status.alarm if status.progress >= route.first else None)  # or it is about an earlier route
 
 
 def last_safe_waypoint(track: Track, end: int, others: Iterable[Track]) -> tuple[int, Track | None]:

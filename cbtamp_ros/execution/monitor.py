@@ -163,7 +163,7 @@ class Monitor:
         kept = clearance.progress if clearance.adrift else self._horizon(track)
         if clearance.settled:
             clearance.limit = min(clearance.limit, kept)
-        if paused or is_unseen or clearance.adrift or clearance.limit > kept + 1:
+        if paused or is_unseen or track.unfit or clearance.adrift or clearance.limit > kept + 1:
             clearance.halt = now if clearance.halt is None else clearance.halt
         elif may_grant:
             clearance.halt, clearance.settled = None, False

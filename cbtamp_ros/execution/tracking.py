@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from cbtamp_ros.model.scenario import Robot
 
-YAW_TOLERANCE = 0.2
+YAW_TOLERANCE = 0.2  # what Nav2 is asked for
+YAW_ACCEPTED = YAW_TOLERANCE + 0.05
 CONTROL_PERIOD = 0.05
 _CORNER_CUT = 0.19  # pure pursuit cuts a corner by about this times the lookahead times the angle
 _WIDEST_ROUNDED_CORNER = 1.3

@@ -89,6 +89,10 @@ class Field:
         found = "a mapping" if node.is_mapping else "a list" if node.is_list else f"'{str(node.text)[:40]}'"
         self.problem(f"expected {what}, found {found}" if self else f"is missing; give {what}")
 
+    @property
+    def is_mapping(self) -> bool:
+        return self._node.is_mapping
+
     def entries(self) -> dict[str, "Field"]:
         """The values of a mapping by name; none if it is left empty."""
         if self._entries is None:

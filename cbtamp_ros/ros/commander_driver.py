@@ -23,7 +23,7 @@ from cbtamp_ros.ros.poses import TransformTree
 
 _READ_PERIOD = 0.02
 _ANSWER_TIMEOUT = 10.0
-_WAYPOINTS_PER_POSE = 8  # Nav2 plans between poses, and drops those within 0.7 m of the robot
+_WAYPOINTS_PER_POSE = 8  # Nav2 plans between poses, on a grid
 
 
 class CommanderDriver(Nav2Link):
@@ -63,7 +63,9 @@ class CommanderDriver(Nav2Link):
         if self.missing() or self._process.stdin is None:
             self.end(serial, GoalResult("rejected"))
             return
-        request = {"serial": serial, "points": points[::-1][::_WAYPOINTS_PER_POSE][::-1], "yaw": yaw}
+        # Nav2 plans from the robot, and would turn back for a pose that it has passed.
+        poses = points[: _WAYPOINTS_PER_POSE // 2 : -_WAYPOINTS_PER_POSE][::-1] or points[-1:]
+        request = {"serial": serial, "points": poses, "yaw": yaw}
         self._unanswered[serial] = time.monotonic()
         try:
             self._process.stdin.write(f"{json.dumps(request)}\n".encode())

@@ -37,12 +37,16 @@ class Nav2Link:
         self._serial = self._answered_cancels = 0
         self._result: GoalResult | None = GoalResult("canceled")
         self._is_stopped = True
-        self._is_active: bool | None = None
+        self._active: set[str] = set()
         self._missing: str | None = f"Nav2's {self.action} is not there"
         self._costmap: tuple[float, OccupancyGrid] | None = None
         self._requests: dict[Any, Any] = {}
         self._canceller = node.create_client(CancelGoal, f"{self.action}/_action/cancel_goal")
-        self._state = node.create_client(GetState, names.of_robot(robot, f"{server_node}/get_state"))
+        self._server_node = names.of_robot(robot, server_node)
+        self._states = {
+            names.of_robot(robot, name): node.create_client(GetState, names.of_robot(robot, f"{name}/get_state"))
+            for name in (server_node, *names.VELOCITY_CHAIN)
+        }
         node.create_subscription(OccupancyGrid, names.of_robot(robot, names.LOCAL_COSTMAP), self._see, NEWEST)
         node.every_wall(_POLL_PERIOD, self._poll)
 
@@ -51,17 +55,22 @@ class Nav2Link:
 
     def _poll(self) -> None:
         if not self.is_reachable():
-            self._missing, self._is_active = f"Nav2's {self.action} is not there", None
+            self._missing, self._active = f"Nav2's {self.action} is not there", set()
             self.end(self._serial, GoalResult("aborted", ports.UNKNOWN))
             return
-        # An inactive server is visible, but rejects goals. Not every server is a lifecycle node.
-        is_managed = self._state.service_is_ready()
-        if is_managed and not self._is_active:
-            self._ask(self._state, GetState.Request(), self._note_state)
-        self._missing = f"Nav2's {self.action} is not active" if is_managed and not self._is_active else None
+        # An inactive server is visible, but rejects goals. Nav2 activates the controller first, so it may take goals
+        # while nothing passes its commands on. Not every server is a lifecycle node.
+        unsure = [name for name, state in self._states.items() if name not in self._active and state.service_is_ready()]
+        for name in unsure:
+            self._ask(self._states[name], GetState.Request(), partial(self._note_state, name))
+        if self._server_node in unsure:
+            self._missing = f"Nav2's {self.action} is not active"
+        else:
+            self._missing = f"Nav2's {unsure[0]} is not active; see its log" if unsure else None
 
-    def _note_state(self, response: Any) -> None:
-        self._is_active = response.current_state.id == State.PRIMARY_STATE_ACTIVE
+    def _note_state(self, name: str, response: Any) -> None:
+        if response.current_state.id == State.PRIMARY_STATE_ACTIVE:
+            self._active.add(name)
 
     def _ask(self, client: Any, request: Any, on_answer: Callable[[Any], None]) -> None:
         """A dead server never answers, so only the newest request to each is kept."""
@@ -87,7 +96,8 @@ class Nav2Link:
         """A goal that was replaced ends as aborted, which is no failure."""
         if serial == self._serial and self._result is None:
             self._result = result
-            self._is_active = None if result.ending == "rejected" else self._is_active
+            if result.ending == "rejected":
+                self._active = set()
 
     def result(self) -> GoalResult | None:
         return self._result

@@ -18,12 +18,15 @@ from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.ros import names
+from cbtamp_ros.ros.company import refuse_company
+from cbtamp_ros.ros.doctor.findings import Verdict
 from cbtamp_ros.ros.fleet_markers import robot_markers
 from cbtamp_ros.ros.journal import Journal, append_trace, state_folder
 from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.poses import PoseListener
+from cbtamp_ros.ros.scan_relay import ScanRelay
 
-_DIAGNOSTICS_PERIOD = 1.0
+_DIAGNOSTICS_PERIOD, _SURVEY_PERIOD = 1.0, 0.5
 _MARKER_PERIOD, _UNWATCHED_MARKER_PERIODS = 0.2, 10
 _MISSED_STEP_BACK = 5.0
 
@@ -49,13 +52,19 @@ class MonitorNode(FleetNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, 10)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
         self.announce([])
-        PoseListener(self, self._scenario.robots, self._see)
+        self._trees = PoseListener(self, self._scenario.robots, self._see).trees
+        ScanRelay(self, self._trees)
+        if self.wiring.await_doctor:
+            for track in self._logic.tracks.values():
+                track.unfit = "the doctor has not examined it yet"
+            self.listen(names.DOCTOR, Verdict, self._hear_verdict, LATCHED)
         for robot in self._scenario.robots:
             self.listen(names.of_robot(robot, names.STATUS), Status, partial(self._hear_status, robot), NEWEST)
         self.listen(names.MISSION, Mission, self._hear_mission, NEWEST)
         self.listen(names.SCHEDULE, Schedule, self._logic.hear_schedule, LATCHED)
         self.every_wall(_MARKER_PERIOD, self._draw)
         self.every_wall(5.0, self._flush_trace)
+        self.every_wall(_SURVEY_PERIOD, self._survey)
         self.start_ticking()
 
     def _see(self, now: float, robot: str, pose: Pose) -> None:
@@ -65,6 +74,19 @@ class MonitorNode(FleetNode):
 
     def _hear_status(self, robot: str, status: Status) -> None:
         self._logic.hear_status(self.now(), robot, status)
+
+    def _hear_verdict(self, verdict: Verdict) -> None:
+        """A robot that has passed stays passed, even if the doctor starts again."""
+        for name, track in self._logic.tracks.items():
+            if track.unfit:
+                track.unfit = None if name in verdict.passed else verdict.problems.get(name, track.unfit)
+
+    def _survey(self) -> None:
+        for name, track in self._logic.tracks.items():
+            base = names.filled_in(self.wiring.base_frame, name)
+            track.missing_link = self._trees[name].missing_link(base, self.now())
+        if self.wiring.sim != "none" and not self._ends_at:
+            refuse_company(self, self._scenario.robots)
 
     def _hear_mission(self, mission: Mission) -> None:
         if self.get_clock().now().nanoseconds == 0 or self._ends_at:

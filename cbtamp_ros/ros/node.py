@@ -27,6 +27,7 @@ from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 from cbtamp_ros.ros import names
+from cbtamp_ros.ros.bringup.fitting import on_wheels
 from cbtamp_ros.ros.options import CRASHED, PARENT_VARIABLE, Wiring
 
 Value = TypeVar("Value")
@@ -83,7 +84,8 @@ class FleetNode(Node):
     def read_scenario(self) -> Scenario:
         if not self.wiring.scenario:
             raise InputError("parameter scenario: is missing; give it with '--ros-args -p scenario:=FILE'")
-        return load_scenario(self.wiring.scenario)
+        scenario = load_scenario(self.wiring.scenario)
+        return on_wheels(scenario) if self.wiring.on_wheels else scenario
 
     def now(self) -> float:
         return self.steady.read(self.get_clock().now().nanoseconds * 1e-9)

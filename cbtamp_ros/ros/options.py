@@ -1,14 +1,17 @@
 """The ROS parameters that join the nodes to their surroundings, and reading a parameter file without ROS."""
 
+import math
 import os
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 from cbtamp_ros.execution.settings import Settings, check_ranges, setting
-from cbtamp_ros.model.fields import Field
+from cbtamp_ros.model.fields import Field, suggestion
 from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
+from cbtamp_ros.ros.names import CLICKED_POINT
 from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.sim.world import Conditions
 
@@ -17,6 +20,12 @@ Group = TypeVar("Group")
 # A node that ends with one of these codes, or by a signal, should be started again.
 CRASHED, ALREADY_RUNNING = 70, 75
 PARENT_VARIABLE = "CBTAMP_PARENT"
+TF_CONVENTIONS = {
+    "": {},
+    "namespaced": {"tf_topic": "/{robot}/tf", "base_frame": "base_link"},
+    "shared": {"tf_topic": "/tf", "base_frame": "{robot}/base_link"},
+}
+_FLEET_NODES, _ROBOT_NODES = ("planner", "monitor", "doctor", "loopback_sim", "gazebo_sim"), ("executor", "watchdog")
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,11 @@ class Wiring:
     goal_checker_id: str = setting("", "Nav2's goal checker; may be empty if it has only one")
     progress_checker_id: str = setting("", "Nav2's progress checker; may be empty if it has only one")
     point_skill: str = setting("", "The skill of a task added with Publish Point. If empty, the fleet's first")
+    point_topic: str = setting(CLICKED_POINT, "Where such points are taken from")
+    await_doctor: bool = setting(False, "Clear no robot until the doctor node has passed it")
+    watchdog_timeout: float = setting(0.5, "Seconds without a command before the watchdog stops the wheels", 0.1, 5.0)
+    sim: str = setting("none", "The simulator that the launch has started", "none", "loopback", "gazebo")
+    on_wheels: bool = setting(False, "Give ideal robots a margin and a turn rate, so that simulated wheels can drive")
 
     def __post_init__(self) -> None:
         check_ranges(self)
@@ -45,13 +59,22 @@ class SimOptions:
     noise: float = setting(0.0, "RMS error of the simulated localisation, in metres", 0.0, 1.0)
     filter_noise: bool = setting(False, "Instead, robots steer by the belief filter, on the scenario's noise")
     robots_only: bool = setting(False, "Simulate wheels, odometry and a laser, and leave the driving to a real Nav2")
+    nav2_on_robot: bool = setting(True, "If false, a 'silent' fault also cuts the wheels off from Nav2's commands")
+    wheel_timeout: float = setting(0.0, "Seconds that wheels keep their last command; 0 is for ever", 0.0, 60.0)
 
     def __post_init__(self) -> None:
         check_ranges(self)
 
     def conditions(self, robots: Collection[str], seed: int) -> Conditions:
         faults = load_faults(self.faults, robots) if self.faults else ()
-        return Conditions(faults, self.noise, seed=seed, uses_filter=self.filter_noise)
+        return Conditions(
+            faults,
+            self.noise,
+            seed=seed,
+            uses_filter=self.filter_noise,
+            nav2_on_robot=self.nav2_on_robot,
+            wheel_timeout=self.wheel_timeout or math.inf,
+        )
 
 
 GROUPS: tuple[Any, ...] = (Settings, Wiring, SimOptions)
@@ -69,12 +92,22 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
         elif "ros__parameters" not in section.entries():
             sections += section.entries().items()
         else:
+            _check_node_name(section)
             given = section["ros__parameters"]
             given.allow([*known, "use_sim_time"])
             read = {key: _value(entry, known[key]) for key, entry in given.entries().items() if key in known}
             values |= read if name == "/**" else {}
     file.report.raise_problems()
     return values
+
+
+def _check_node_name(section: Field) -> None:
+    """ROS passes over a section that names no node without a word."""
+    *spaces, node = re.split(r"[/.]+", section.path.strip("/"))
+    if node in _ROBOT_NODES and not spaces:
+        section.problem(f"each {node} is in its robot's namespace; write '/**/{node}' or '/ROBOT/{node}'")
+    elif node not in (*_FLEET_NODES, *_ROBOT_NODES, "*", "**"):
+        section.problem(f"no node is called '{node}'; {suggestion(node, (*_FLEET_NODES, *_ROBOT_NODES, '/**'))}")
 
 
 def _value(entry: Field, declared: Any) -> Any:

@@ -16,6 +16,7 @@ from typing import Any
 
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Path
+from rclpy.exceptions import InvalidTopicNameException
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -60,7 +61,7 @@ class PlannerNode(FleetNode):
         self.listen(names.MISSION, Mission, self._refuse_rival, NEWEST)
         self.listen(names.CLEARANCE, Bulletin, self._hear_bulletin, NEWEST)
         self.create_subscription(String, names.ADD_TASKS, lambda request: self._logic.add_tasks(request.data), 100)
-        self.create_subscription(PointStamped, names.CLICKED_POINT, self._add_point, 10)
+        self._listen_for_points(self.wiring.point_topic)
         for control, service in names.CONTROLS.items():
             self.create_service(Trigger, service, partial(self._serve, getattr(self._logic, control)))
         self.every_wall(0.25, self._end_when_due)
@@ -105,6 +106,15 @@ class PlannerNode(FleetNode):
             self.steady.catch_up(bulletin.time)
         self._has_heard_monitor = True
         self._logic.hear_bulletin(self.now(), bulletin)
+
+    def _listen_for_points(self, topic: str) -> None:
+        try:
+            self.create_subscription(PointStamped, topic, self._add_point, 10)
+        except InvalidTopicNameException as error:
+            raise InputError(f"parameter point_topic: '{topic}' is no ROS topic name") from error
+        if self.resolve_topic_name(topic) != (anybodys := self.resolve_topic_name(names.ANYBODYS_CLICKED_POINT)):
+            advice = f"ignored a point on {anybodys}, where any RViz publishes; send it to {topic}, or set point_topic"
+            self.create_subscription(PointStamped, anybodys, lambda _: self.get_logger().warning(advice), 1)
 
     def _add_point(self, message: PointStamped) -> None:
         if message.header.frame_id.lstrip("/") not in ("", self.wiring.map_frame):

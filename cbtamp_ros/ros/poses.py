@@ -54,6 +54,35 @@ class TransformTree:
                 news.add(child)
         return news
 
+    def knows(self, frame: str) -> bool:
+        return frame in self._links or any(link.parent == frame for link in self._links.values())
+
+    def _chain(self, frame: str) -> list[str]:
+        """A frame and those above it, up to the map or to one that has no parent."""
+        chain = [frame]
+        while chain[-1] in self._links and chain[-1] != self._map_frame and len(chain) < _DEEPEST_CHAIN:
+            chain.append(self._links[chain[-1]].parent)
+        return chain
+
+    def root_of(self, frame: str) -> str:
+        return self._chain(frame)[-1]
+
+    def moving_frame(self, frame: str) -> str | None:
+        """The nearest frame that is not static: for a robot, that of its odometry."""
+        return next((each for each in self._chain(frame)[:-1] if self._links[each].received < math.inf), None)
+
+    def missing_link(self, frame: str, now: float) -> str | None:
+        """Where the chain from the map to a robot's frame is broken, and the likely cure. None for an unknown frame."""
+        *linked, root = self._chain(frame)
+        stale = [each for each in linked if now - self._links[each].received > _LOCALISATION_TIMEOUT]
+        orphan = stale[0] if stale else root
+        if orphan == self._map_frame or not self.knows(frame):
+            return None
+        if self.moving_frame(frame) in (None, orphan):
+            return f"TF lacks odometry for {orphan}; start the robot's own bringup"
+        cure = "give AMCL its initial pose, and undock a TurtleBot 4, whose lidar is off on the dock"
+        return f"TF has odometry, but lacks {self._map_frame} -> {orphan}; {cure}"
+
     def lookup(self, frame: str, now: float) -> tuple[Pose, str | None] | None:
         """A frame's pose on the map, and the moving frame nearest to it: for a robot, that of its odometry."""
         pose, moving = Pose(0.0, 0.0), None

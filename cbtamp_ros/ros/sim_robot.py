@@ -3,6 +3,7 @@
 import array
 import itertools
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -32,7 +33,7 @@ from cbtamp_ros.ros.conversions import (
 from cbtamp_ros.ros.driver import fill_known_fields
 from cbtamp_ros.ros.node import LATCHED, FleetNode
 from cbtamp_ros.sim.controller import Goal
-from cbtamp_ros.sim.laser import BEAMS, RANGE, Laser
+from cbtamp_ros.sim.laser import RANGE, Laser
 from cbtamp_ros.sim.pursuit import LOCAL_WINDOW
 from cbtamp_ros.sim.world import COSTMAP_CELL, World
 
@@ -44,8 +45,9 @@ _STEPS_PER_REPORT, _STEPS_PER_SCAN = 10, 4
 class _Robot:
     """Odometry starts at zero wherever the robot starts. Frames take the prefix of the `base_frame` parameter."""
 
-    def __init__(self, node: FleetNode, world: World, name: str) -> None:
-        self._node, self._world, self._name = node, world, name
+    def __init__(self, node: FleetNode, world: World, name: str, laser: Laser | None) -> None:
+        self._node, self._world, self._name, self._laser = node, world, name, laser
+        self._scan_publisher = node.create_publisher(LaserScan, names.of_robot(name, names.SCAN), 10)
         self._robot = world.robots[name]
         self._origin = self._robot.chassis.pose
         self._from_map = inverse(self._origin)
@@ -66,18 +68,30 @@ class _Robot:
     def _odometry(self) -> Pose:
         return compose(self._from_map, self._robot.believed)
 
+    def publish_scan(self, ranges: Sequence[float]) -> None:
+        """The ranges go anticlockwise from straight ahead."""
+        step = math.tau / len(ranges)
+        scan = LaserScan(angle_max=math.tau - step, angle_increment=step, range_min=0.01, range_max=RANGE)
+        scan.header.frame_id, scan.header.stamp = self._scanner, time_to_ros(self._world.time)
+        scan.ranges = array.array("f", ranges)
+        self._scan_publisher.publish(scan)
+
+    def _scan_when_due(self) -> None:
+        is_due = self._steps % _STEPS_PER_SCAN == 0 and self._scan_publisher.get_subscription_count()
+        if is_due and self._laser:
+            self.publish_scan(self._laser.scan(self._world, self._name).tolist())
+
 
 class WithNav2(_Robot):
     """Serves `follow_path`, and for the commander driver `navigate_through_poses` with straight lines between poses."""
 
-    def __init__(self, node: FleetNode, world: World, name: str) -> None:
-        super().__init__(node, world, name)
+    def __init__(self, node: FleetNode, world: World, name: str, laser: Laser | None = None) -> None:
+        super().__init__(node, world, name, laser)
         self._goals: dict[bytes, tuple[Any, Goal]] = {}
         self._costmap = node.create_publisher(OccupancyGrid, names.of_robot(name, names.LOCAL_COSTMAP), LATCHED)
         is_commander = node.wiring.driver == "commander"
         self._type = NavigateThroughPoses if is_commander else FollowPath
         action = names.of_robot(name, names.NAVIGATE_THROUGH_POSES if is_commander else names.FOLLOW_PATH)
-        self.telltales = [f"{action}/_action/status"]
         self._server = ActionServer(
             node,
             self._type,
@@ -96,7 +110,7 @@ class WithNav2(_Robot):
         else:
             corners, yaw = path_from_ros(getattr(request.poses, "goals", request.poses))
             points = [self._robot.believed.point]
-            for start, end in itertools.pairwise([*points, *corners[len(corners) > 1 :]]):
+            for start, end in itertools.pairwise([*points, *corners]):
                 count = math.ceil(math.dist(start, end) / SPACING)
                 points += [between(start, end, (step + 1) / count) for step in range(count)]
             goal = Goal(points, yaw, on_end)
@@ -135,6 +149,7 @@ class WithNav2(_Robot):
         odometry = transform_to_ros(self._odometry(), self._odom, self._footprint, now)
         self._tf.publish(TFMessage(transforms=[localisation, odometry]))
         self._steps += 1
+        self._scan_when_due()
         if self._steps % _STEPS_PER_REPORT == 0:
             self._publish_feedback()
             if self._world.blocks is not None:
@@ -159,20 +174,17 @@ class WithNav2(_Robot):
 
 
 class Hardware(_Robot):
-    """Takes `cmd_vel`, with no timeout, and gives odometry, TF and a laser scan."""
+    """Takes `cmd_vel`, and gives odometry, TF and a laser scan."""
 
     def __init__(self, node: FleetNode, world: World, name: str, laser: Laser) -> None:
-        super().__init__(node, world, name)
-        self._laser = laser
-        self._robot.velocity_command = 0.0, 0.0
-        self.telltales = [names.of_robot(name, "odom")]
-        self._odometry_publisher = node.create_publisher(Odometry, self.telltales[0], 10)
-        self._scan_publisher = node.create_publisher(LaserScan, names.of_robot(name, "scan"), 10)
-        node.create_subscription(Twist, names.of_robot(name, "cmd_vel"), self._command, 1)
+        super().__init__(node, world, name, laser)
+        self._robot.command_wheels(0.0, 0.0)
+        self._odometry_publisher = node.create_publisher(Odometry, names.of_robot(name, names.ODOMETRY), 10)
+        node.create_subscription(Twist, names.of_robot(name, names.CMD_VEL), self._command, 1)
 
     def _command(self, twist: Twist) -> None:
         if math.isfinite(twist.linear.x + twist.angular.z):
-            self._robot.velocity_command = twist.linear.x, twist.angular.z
+            self._robot.command_wheels(twist.linear.x, twist.angular.z)
 
     def publish(self) -> None:
         if not self._robot.has_pose:
@@ -185,9 +197,4 @@ class Hardware(_Robot):
         odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = chassis.speed, chassis.spin
         self._odometry_publisher.publish(odometry)
         self._steps += 1
-        if self._steps % _STEPS_PER_SCAN == 0:
-            step = math.tau / BEAMS
-            scan = LaserScan(angle_max=math.tau - step, angle_increment=step, range_min=0.01, range_max=RANGE)
-            scan.header.frame_id, scan.header.stamp = self._scanner, odometry.header.stamp
-            scan.ranges = array.array("f", self._laser.scan(self._world, self._name).tolist())
-            self._scan_publisher.publish(scan)
+        self._scan_when_due()

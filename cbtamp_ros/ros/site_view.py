@@ -1,10 +1,12 @@
 """Keeps the latched RViz topics of the planner node up to date."""
 
+import time
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
+from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -19,6 +21,26 @@ from cbtamp_ros.ros.conversions import map_to_ros, transform_to_ros
 from cbtamp_ros.ros.node import LATCHED, FleetNode
 
 _MOST_EDGES_DRAWN = 30_000
+_REPEAT_PERIOD, _REPEATED_BYTES_PER_SECOND = 2.0, 200_000
+
+
+class _Display:
+    """A latched topic that is also repeated while somebody looks: RViz's Reset forgets it and does not ask again."""
+
+    def __init__(self, node: FleetNode, kind: type, topic: str) -> None:
+        self.publisher = node.create_publisher(kind, topic, LATCHED)
+        self._serialised = b""
+        self._sent_at = 0.0
+
+    def publish(self, message: Any) -> None:
+        self._serialised, self._sent_at = serialize_message(message), time.monotonic()
+        self.publisher.publish(self._serialised)
+
+    def repeat_when_due(self) -> None:
+        period = max(_REPEAT_PERIOD, len(self._serialised) / _REPEATED_BYTES_PER_SECOND)
+        if self._serialised and time.monotonic() - self._sent_at >= period and self.publisher.get_subscription_count():
+            self._sent_at = time.monotonic()
+            self.publisher.publish(self._serialised)
 
 
 class SiteView:
@@ -26,14 +48,19 @@ class SiteView:
         self._coordinator, self._roadmaps, self._submit = coordinator, roadmaps, submit
         self._frame = node.wiring.map_frame
         topics = {name: topic for name, topic in names.MARKERS.items() if name != "robots"}
-        self._publishers = {name: node.create_publisher(MarkerArray, topic, LATCHED) for name, topic in topics.items()}
-        self._map = node.create_publisher(OccupancyGrid, names.MAP, LATCHED)
+        self._publishers = {name: _Display(node, MarkerArray, topic) for name, topic in topics.items()}
+        self._map = _Display(node, OccupancyGrid, names.MAP)
         self._shown: dict[str, Any] = {}
         self._edges: Future[list[Floats]] | None = None
         # Robots keep their frames to themselves, and RViz complains of a fixed frame that TF does not know.
         anchor = TFMessage(transforms=[transform_to_ros(Pose(0.0, 0.0), self._frame, "cbtamp", 0.0)])
         node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(anchor)
         self.refresh(coordinator.mission())
+        node.every_wall(_REPEAT_PERIOD / 4, self._repeat)
+
+    def _repeat(self) -> None:
+        for display in (self._map, *self._publishers.values()):
+            display.repeat_when_due()
 
     def _has_changed(self, name: str, basis: Any) -> bool:
         is_new = name not in self._shown or self._shown[name] != basis
@@ -53,7 +80,7 @@ class SiteView:
             if ledger.schedule and self._edges is None:  # the roadmaps belong to the planning thread
                 self._edges = self._submit(partial(self._roadmap_edges, scenario))
         # Thousands of points take long to turn into a message, so that waits for somebody to look.
-        is_watched = self._publishers["roadmap"].get_subscription_count() > 0
+        is_watched = self._publishers["roadmap"].publisher.get_subscription_count() > 0
         if is_watched and self._edges and self._edges.done() and self._has_changed("roadmap", True):
             edges = [] if self._edges.exception() else self._edges.result()
             self._publishers["roadmap"].publish(site_markers.roadmap_markers(edges, self._frame))

@@ -1,6 +1,7 @@
 """The arguments of the launch files. `cbtamp fleet` fills in the same ones."""
 
-from collections.abc import Mapping
+import difflib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -10,6 +11,8 @@ from cbtamp_ros.model.errors import InputError
 Arguments = TypeVar("Arguments", bound="NodeArguments")
 
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+_NAV2_PARAMS_FILE = "ROS parameters that override those generated for Nav2"
+_STAMPED_CMD_VEL = "Real robots take TwistStamped; if empty, unless on Humble"
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,11 @@ class NodeArguments:
 class RobotArguments(NodeArguments):
     robot: str = setting("", "This robot's name in the scenario, which is its namespace")
     use_sim_time: bool = setting(False, "Take the time from /clock")
+    nav2: bool = setting(False, "Start a map server, AMCL and a controller server here too; needs the scenario")
+    scenario: str = setting("", "A copy of the fleet's scenario file, with its map")
+    nav2_params_file: str = setting("", _NAV2_PARAMS_FILE)
+    stamped_cmd_vel: bool | None = setting(None, _STAMPED_CMD_VEL)
+    watchdog: bool | None = setting(None, "Stop the wheels when their commands stop coming; if empty, as nav2")
 
 
 @dataclass(frozen=True)
@@ -46,8 +54,8 @@ class FleetArguments(NodeArguments):
     rviz: bool = setting(True, "Open RViz")
     headless: bool = setting(False, "Run Gazebo without its window")
     nav2: bool | None = setting(None, "Start Nav2 for each robot; if empty, only for Gazebo")
-    nav2_params_file: str = setting("", "ROS parameters that override those generated for Nav2")
-    stamped_cmd_vel: bool | None = setting(None, "Real robots take TwistStamped; if empty, unless on Humble")
+    nav2_params_file: str = setting("", _NAV2_PARAMS_FILE)
+    stamped_cmd_vel: bool | None = setting(None, _STAMPED_CMD_VEL)
     executors: bool = setting(True, "Start the executors here; false if each robot runs robot.launch.py")
     solver: str = setting("", "The solver: cbtamp (the default), tmp-cbs, prioritized or belief")
     autostart: bool | None = setting(None, "false: plan, show the plan, and wait for /cbtamp/resume")
@@ -55,6 +63,17 @@ class FleetArguments(NodeArguments):
     mission: str = setting("", "Names the mission, to go on with it from the same state_dir after a restart")
     speedup: float = setting(1.0, "How much faster than life the loopback simulator runs", 0.1, 100.0)
     faults: str = setting("", "A faults file for the loopback simulator")
+    doctor: bool | None = setting(None, "Hold each robot until it passes 'cbtamp doctor'; if empty, with a real Nav2")
+    stand_in: bool = setting(False, "Drive Gazebo's robots with our stand-in for Nav2; needs Gazebo's Python bindings")
+
+    @property
+    def starts_nav2(self) -> bool:
+        return self.sim == "gazebo" and not self.stand_in if self.nav2 is None else self.nav2
+
+    @property
+    def has_real_nav2(self) -> bool:
+        """Whether we start it or somebody else does."""
+        return self.starts_nav2 or (self.sim != "loopback" and not self.stand_in)
 
 
 def declarations(kind: type[NodeArguments]) -> list[tuple[str, str, str]]:
@@ -78,3 +97,14 @@ def parse_arguments(kind: type[Arguments], words: Mapping[str, str]) -> Argument
             wanted = "a number" if isinstance(entry.default, float) else "true or false"
             raise InputError(f"{entry.name}: expected {wanted}, found '{word}'") from error
     return kind(**values)
+
+
+def misspellings(kind: type[NodeArguments], given: Iterable[str]) -> list[str]:
+    """`ros2 launch` takes any argument without a word. Those unlike ours may belong to a file that includes ours."""
+    known = [entry.name for entry in fields(kind)]
+    return [
+        f"the argument '{name}' is unknown, and ignored; did you mean '{meant}'?"
+        for name in given
+        if name not in known
+        for meant in difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+    ]

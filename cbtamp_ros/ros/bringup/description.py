@@ -1,8 +1,7 @@
-"""The one description of a fleet's processes, for both `fleet.launch.py` and `cbtamp fleet`."""
+"""The one description of a fleet's processes, for the launch files and for `cbtamp fleet`."""
 
-import os
 import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,44 +11,21 @@ from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.resources import example_scenarios, shared_file
-from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 from cbtamp_ros.ros.bringup import gazebo, nav2, site_files
 from cbtamp_ros.ros.bringup.arguments import FleetArguments, NodeArguments, RobotArguments
-from cbtamp_ros.ros.bringup.isolation import isolated, room_for
+from cbtamp_ros.ros.bringup.fitting import cannot_arrive, on_wheels
+from cbtamp_ros.ros.bringup.isolation import how_to_join, isolated, room_for
+from cbtamp_ros.ros.bringup.machine import Machine
+from cbtamp_ros.ros.bringup.nav2_file import read_sections, under_namespace
+from cbtamp_ros.ros.bringup.nav2_merge import overridden
 from cbtamp_ros.ros.bringup.process import PACKAGE, Process
-from cbtamp_ros.ros.options import Wiring, group_of, read_parameters
+from cbtamp_ros.ros.options import TF_CONVENTIONS, SimOptions, Wiring, group_of, read_parameters
 from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.solvers import SOLVERS
 
-_TF_CONVENTIONS = {
-    "": {},
-    "namespaced": {"tf_topic": "/{robot}/tf", "base_frame": "base_link"},
-    "shared": {"tf_topic": "/tf", "base_frame": "{robot}/base_link"},
-}
-
-
-@dataclass(frozen=True)
-class Machine:
-    """What is installed. `share_of` gives a ROS package's share folder, or None if there is no such package."""
-
-    share_of: Callable[[str], Path | None]
-    environment: Mapping[str, str] = field(default_factory=lambda: dict(os.environ))
-
-    @property
-    def distro(self) -> str:
-        return self.environment.get("ROS_DISTRO") or "jazzy"
-
-    def require(self, packages: Iterable[str]) -> None:
-        missing = [package for package in dict.fromkeys(packages) if self.share_of(package) is None]
-        if missing:
-            debs = " ".join(f"ros-{self.distro}-{package.replace('_', '-')}" for package in missing)
-            way_round = " (or pass rviz:=false)" if missing == ["rviz2"] else ""
-            raise InputError(f"ROS packages are missing; install them with: sudo apt install {debs}{way_round}")
-
-    def share(self, package: str) -> Path:
-        self.require([package])
-        return self.share_of(package) or Path()
+__all__ = ["Description", "Machine", "describe_fleet", "describe_robot"]
 
 
 @dataclass(frozen=True)
@@ -63,13 +39,14 @@ class Description:
     scenario: Scenario | None = None
 
 
-def _parameter_files(arguments: NodeArguments) -> tuple[Path, ...]:
+def _our_node(name: str, arguments: NodeArguments, values: Mapping[str, Any], namespace: str = "") -> Process:
     given = [user_path(arguments.params_file).resolve()] if arguments.params_file else []
-    return shared_file("config/fleet.yaml"), *given
+    files = shared_file("config/fleet.yaml"), *given
+    return Process(PACKAGE, name, name, namespace, values, files, ends_launch=True)
 
 
 def _overrides(arguments: NodeArguments, **more: Any) -> dict[str, Any]:
-    given = {"driver": arguments.driver, **_TF_CONVENTIONS[arguments.tf], **more}
+    given = {"driver": arguments.driver, **TF_CONVENTIONS[arguments.tf], **more}
     return {name: value for name, value in given.items() if value not in (None, "")}
 
 
@@ -77,39 +54,82 @@ def _in_force(arguments: NodeArguments, overrides: Mapping[str, Any]) -> dict[st
     return {**(read_parameters(arguments.params_file) if arguments.params_file else {}), **overrides}
 
 
+def _replaced(arguments: NodeArguments, overrides: Mapping[str, Any]) -> list[str]:
+    """A warning for each parameter of the user's that has no effect."""
+    defaults = read_parameters(shared_file("config/fleet.yaml"))
+    return [
+        f"{arguments.params_file}: {name} is replaced by the launch's own value, {overrides[name]}"
+        for name, value in _in_force(arguments, {}).items()
+        if name in overrides and value not in (overrides[name], defaults[name])
+    ]
+
+
 def _driver_packages(driver: str) -> list[str]:
     return ["nav2_msgs", "tf2_msgs", *["nav2_simple_commander"] * (driver == "commander")]
 
 
+def _packages_of(processes: Sequence[Process]) -> list[str]:
+    return [process.package for process in processes if process.package and not process.is_ours]
+
+
+def _scenario_path(name: str) -> Path:
+    given = user_path(name)
+    example = None if name and given.exists() else example_scenarios().get(name or "demo")
+    return (example or given).resolve()
+
+
+def _refuse(mistakes: Mapping[str, object]) -> None:
+    for message, is_made in mistakes.items():
+        if is_made:
+            raise InputError(message)
+
+
 def describe_robot(arguments: RobotArguments, folder: Path, machine: Machine) -> Description:
-    """One robot's executor, to run on that robot."""
-    if not arguments.robot.strip("/"):
-        raise InputError("robot: is missing; give this robot's name in the scenario, as in robot:=r1")
+    """What runs on one robot: its executor, and if asked its Nav2 and a watchdog for its wheels."""
+    namespace = arguments.robot.strip("/")
+    is_about_nav2 = arguments.scenario or arguments.nav2_params_file or arguments.stamped_cmd_vel is not None
+    _refuse(
+        {
+            "robot: is missing; give this robot's name in the scenario, as in robot:=r1": not namespace,
+            "scenario: is missing; nav2:=true takes the map and the robot's size from it": arguments.nav2
+            and not arguments.scenario,
+            "scenario, nav2_params_file and stamped_cmd_vel need nav2:=true": is_about_nav2 and not arguments.nav2,
+        }
+    )
     values = _overrides(arguments, state_dir=arguments.state_dir, use_sim_time=arguments.use_sim_time)
-    machine.require(_driver_packages(group_of(Wiring, _in_force(arguments, values)).driver))
-    executor = Process(PACKAGE, "executor", "executor", arguments.robot.strip("/"), values, _parameter_files(arguments))
-    return Description(folder, (executor,))
+    wiring = group_of(Wiring, _in_force(arguments, values))
+    processes, packages = [_our_node("executor", arguments, values, namespace)], _driver_packages(wiring.driver)
+    warnings = _replaced(arguments, values)
+    if arguments.nav2 if arguments.watchdog is None else arguments.watchdog:
+        processes.append(_our_node("watchdog", arguments, {"use_sim_time": False}, namespace))
+    if arguments.nav2:
+        scenario = load_scenario(_scenario_path(arguments.scenario))
+        robots = {robot.namespace: robot for robot in scenario.robots.values()}
+        if namespace not in robots:
+            raise InputError(f"robot: the scenario has no robot '{namespace}'; {suggestion(namespace, robots)}")
+        options = _nav2_options(arguments, arguments.use_sim_time, wiring, folder, machine)
+        stack, more_warnings = _nav2_stacks(arguments, scenario, [robots[namespace]], options)
+        processes, warnings = processes + stack, warnings + more_warnings
+        packages += nav2.plugin_packages(wiring.driver)
+    machine.require([*packages, *_packages_of(processes)])
+    return Description(folder, tuple(processes), notes=tuple(f"warning: {warning}" for warning in warnings))
 
 
 def describe_fleet(
     arguments: FleetArguments, folder: Path, machine: Machine, parameters: Mapping[str, Any] | None = None
 ) -> Description:
     """Checks every input, and writes the files that the processes need into `folder`. `parameters` go to our nodes."""
-    is_simulated, with_nav2 = (
-        arguments.sim != "none",
-        arguments.sim == "gazebo" if arguments.nav2 is None else arguments.nav2,
-    )
-    _check_combination(arguments, with_nav2, machine)
-    given = user_path(arguments.scenario)
-    example = None if arguments.scenario and given.exists() else example_scenarios().get(arguments.scenario or "demo")
-    path = (example or given).resolve()
-    scenario = load_scenario(path)
+    _check_combination(arguments, machine)
+    is_simulated, path = arguments.sim != "none", _scenario_path(arguments.scenario)
     values = _overrides(
         arguments,
         scenario=str(path),
         mission=arguments.mission or secrets.token_hex(4),
         state_dir=str(folder),
         use_sim_time=is_simulated,
+        sim=arguments.sim,
+        on_wheels=arguments.sim == "gazebo" or (is_simulated and arguments.starts_nav2),
+        await_doctor=arguments.has_real_nav2 if arguments.doctor is None else arguments.doctor,
         speedup=arguments.speedup,
         solver=arguments.solver,
         autostart=arguments.autostart,
@@ -117,88 +137,113 @@ def describe_fleet(
     ) | dict(parameters or {})
     in_force = _in_force(arguments, values)
     wiring, solver = group_of(Wiring, in_force), group_of(Settings, in_force).solver
+    scenario = on_wheels(load_scenario(path)) if wiring.on_wheels else load_scenario(path)
     if solver not in SOLVERS:
         raise InputError(f"solver: unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
-    packages = _driver_packages(wiring.driver)
-    processes = _our_nodes(arguments, scenario, values, with_nav2)
-    environment = isolated(machine.environment) if is_simulated else {}
-    notes = [f"warning: {warning}" for warning in scenario.warnings]
-    if with_nav2:
-        processes += _nav2_stacks(arguments, scenario, wiring, folder, machine)
+    packages, warnings = _driver_packages(wiring.driver), [*scenario.warnings, *_replaced(arguments, values)]
+    if not _simulator(arguments) and group_of(SimOptions, in_force) != SimOptions():
+        warnings.append("noise, faults and the other parameters of our simulator have no effect on these robots")
+    if is_simulated and arguments.stamped_cmd_vel:
+        warnings.append("stamped_cmd_vel is for real robots; simulated ones take a plain Twist")
+    processes = _our_nodes(arguments, scenario, values)
+    if arguments.starts_nav2:
+        options = replace(_nav2_options(arguments, is_simulated, wiring, folder, machine), speedup=arguments.speedup)
+        stacks, more_warnings = _nav2_stacks(arguments, scenario, list(scenario.robots.values()), options)
+        processes, warnings = processes + stacks, warnings + more_warnings
         packages += nav2.plugin_packages(wiring.driver)
+    notes = [f"warning: {warning}" for warning in warnings]
     if arguments.rviz:
-        view = "-d", str(site_files.write_rviz_file(scenario, wiring.map_frame, folder))
-        processes.append(Process("rviz2", "rviz2", "rviz", parameters={"use_sim_time": is_simulated}, arguments=view))
+        layout = site_files.write_rviz_file(scenario, wiring.map_frame, folder, wiring.point_topic)
+        rviz = Process("rviz2", "rviz2", "rviz", "", {"use_sim_time": is_simulated}, arguments=("-d", str(layout)))
+        processes.append(replace(rviz, ends_launch=is_simulated))
+        notes += [f"the mission goes on if RViz is closed; to open it again: rviz2 -d {layout}"] * (not is_simulated)
     if arguments.sim == "gazebo":
-        packages += ["ros_gz_sim", "ros_gz_bridge", gazebo.MODEL_PACKAGE, "robot_state_publisher", "xacro"]
-    machine.require([*packages, *(each.package for each in processes if each.package and not each.is_ours)])
+        processes += gazebo.gazebo_processes(folder, arguments.headless)
+        if not arguments.stand_in:
+            processes += gazebo.bridge_processes(scenario, folder)
+            packages += gazebo.PACKAGES
+    machine.require([*packages, *_packages_of(processes)])
     if arguments.sim == "gazebo":
         site_files.write_gazebo_files(scenario, folder)
-        processes += gazebo.gazebo_processes(scenario, folder, machine.share, arguments.headless)
-        earlier = machine.environment.get("GZ_SIM_RESOURCE_PATH", "")
-        environment["GZ_SIM_RESOURCE_PATH"] = gazebo.resource_path(machine.share(gazebo.MODEL_PACKAGE), earlier)
-        notes += [f"warning: {misfit}" for misfit in gazebo.misfits(scenario)]
+    environment = isolated(machine.environment) if is_simulated else {}
     if is_simulated:
         environment |= room_for(len(processes), machine.environment)
-        domain = environment["ROS_DOMAIN_ID"]
-        notes.append(f"simulating on this machine only; to join from another terminal: export ROS_DOMAIN_ID={domain}")
+        command = how_to_join(environment, has_gazebo=arguments.sim == "gazebo")
+        notes.append(f"simulating on this machine only; to join from another terminal: {command}")
     return Description(folder, tuple(processes), environment, tuple(notes), scenario)
 
 
-def _check_combination(arguments: FleetArguments, with_nav2: bool, machine: Machine) -> None:
-    is_gazebo = arguments.sim == "gazebo"
-    mistakes = {
-        "scenario: is missing; real robots need one of their own site": arguments.sim == "none"
-        and not arguments.scenario,
-        "faults and speedup need the loopback simulator": arguments.sim != "loopback"
-        and bool(arguments.faults or arguments.speedup != 1),
-        "Gazebo's robots keep their frames on /ROBOT/tf; leave out tf:=shared": is_gazebo and arguments.tf == "shared",
-        "sim:=gazebo needs ROS 2 Jazzy or later; on Humble use sim:=loopback": is_gazebo and machine.distro == "humble",
-        "nav2_params_file needs nav2:=true": bool(arguments.nav2_params_file) and not with_nav2,
-    }
-    for message, is_made in mistakes.items():
-        if is_made:
-            raise InputError(message)
-    if arguments.nav2_params_file and not user_path(arguments.nav2_params_file).is_file():
-        raise InputError(f"nav2_params_file: {arguments.nav2_params_file} is no file")
+def _check_combination(arguments: FleetArguments, machine: Machine) -> None:
+    is_gazebo, is_real = arguments.sim == "gazebo", arguments.sim == "none"
+    _refuse(
+        {
+            "scenario: is missing; real robots need one of their own site": is_real and not arguments.scenario,
+            "faults and speedup need the loopback simulator": arguments.sim != "loopback"
+            and (arguments.faults or arguments.speedup != 1),
+            "Gazebo's robots keep their frames on /ROBOT/tf; leave out tf:=shared": is_gazebo
+            and arguments.tf == "shared",
+            "sim:=gazebo needs ROS 2 Jazzy or later; on Humble use sim:=loopback": is_gazebo
+            and machine.distro == "humble",
+            "stand_in needs sim:=gazebo, and takes the place of nav2:=true": arguments.stand_in
+            and (arguments.nav2 or not is_gazebo),
+            "nav2_params_file needs nav2:=true; for a Nav2 of your own, see 'cbtamp export --merge'": (
+                arguments.nav2_params_file and not arguments.starts_nav2
+            ),
+        }
+    )
 
 
-def _our_nodes(
-    arguments: FleetArguments, scenario: Scenario, values: Mapping[str, Any], with_nav2: bool
-) -> list[Process]:
-    node = Process(PACKAGE, "planner", "planner", "", values, _parameter_files(arguments))
-    # The simulator knows the true poses, and the monitor only what the robots believe.
-    monitor = {**values, "record": False} if arguments.sim == "loopback" else values
-    nodes = [node, replace(node, executable="monitor", name="monitor", parameters=monitor)]
+def _simulator(arguments: FleetArguments) -> str | None:
+    """Our node that plays the robots, if one does."""
+    return "loopback_sim" if arguments.sim == "loopback" else "gazebo_sim" if arguments.stand_in else None
+
+
+def _our_nodes(arguments: FleetArguments, scenario: Scenario, values: Mapping[str, Any]) -> list[Process]:
+    simulator, on_wall_time = _simulator(arguments), {**values, "use_sim_time": False}
+    # A simulator knows the true poses, and the monitor only what the robots believe.
+    monitor = {**values, "record": False} if simulator else values
+    nodes = [_our_node("planner", arguments, values), _our_node("monitor", arguments, monitor)]
     for robot in scenario.robots.values() if arguments.executors else ():
-        nodes.append(replace(node, executable="executor", name="executor", namespace=robot.namespace))
-    if arguments.sim == "loopback":
-        own = {**values, "use_sim_time": False, "robots_only": with_nav2}
+        nodes.append(_our_node("executor", arguments, values, robot.namespace))
+    if values["await_doctor"]:
+        nodes.append(_our_node("doctor", arguments, on_wall_time))
+    if simulator:
+        own = {**on_wall_time, "robots_only": arguments.starts_nav2}
         if arguments.faults:
             load_faults(arguments.faults, scenario.robots)
             own["faults"] = str(user_path(arguments.faults).resolve())
-        nodes.append(replace(node, executable="loopback_sim", name="loopback_sim", parameters=own))
+        nodes.append(_our_node(simulator, arguments, own))
     return nodes
 
 
-def _nav2_stacks(
-    arguments: FleetArguments, scenario: Scenario, wiring: Wiring, folder: Path, machine: Machine
-) -> list[Process]:
-    is_simulated = arguments.sim != "none"
+def _nav2_options(
+    arguments: FleetArguments | RobotArguments, is_simulated: bool, wiring: Wiring, folder: Path, machine: Machine
+) -> nav2.Nav2Options:
     is_stamped = machine.distro != "humble" if arguments.stamped_cmd_vel is None else arguments.stamped_cmd_vel
-    options = nav2.Nav2Options(
+    return nav2.Nav2Options(
         map_file=folder / site_files.MAP_FILE,
         distro=machine.distro,
         is_simulated=is_simulated,
         driver=wiring.driver,
         stamped_cmd_vel=is_stamped and not is_simulated,  # our simulator and our bridge take a plain Twist
         frame_prefix="{robot}/" if "{robot}" in wiring.base_frame else "",
-        speedup=arguments.speedup,
     )
-    site_files.write_nav2_files(scenario, options)
-    extra = [user_path(arguments.nav2_params_file).resolve()] if arguments.nav2_params_file else []
-    return [
-        process
-        for robot in scenario.robots.values()
-        for process in nav2.nav2_processes(robot, options, (site_files.nav2_file(folder, robot), *extra))
-    ]
+
+
+def _nav2_stacks(
+    arguments: FleetArguments | RobotArguments, scenario: Scenario, robots: Sequence[Robot], options: nav2.Nav2Options
+) -> tuple[list[Process], list[str]]:
+    """The processes, and warnings."""
+    contents, processes, warnings = {}, [], []
+    fleet = [robot.namespace for robot in scenario.robots.values()]
+    for robot in robots:
+        if reason := cannot_arrive(robot):
+            raise InputError(f"{robot.name}: {reason}")
+        sections = nav2.nav2_sections(robot, options)
+        if file := arguments.nav2_params_file:
+            sections, unused = overridden(sections, read_sections(file, robot.namespace, fleet), file)
+            warnings += unused
+        contents[robot.name] = under_namespace(sections, robot.namespace)
+        processes += nav2.nav2_processes(robot, options, (site_files.nav2_file(options.map_file.parent, robot),))
+    site_files.write_nav2_files(scenario, options, contents)
+    return [*processes, nav2.starter_process(robots, options.driver)], list(dict.fromkeys(warnings))

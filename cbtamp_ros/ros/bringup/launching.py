@@ -24,9 +24,9 @@ from launch.substitutions import Command, LaunchConfiguration
 from launch_ros.actions import Node
 
 from cbtamp_ros.model.errors import CbtampError
-from cbtamp_ros.ros.bringup.arguments import Arguments, declarations, parse_arguments
+from cbtamp_ros.ros.bringup.arguments import Arguments, declarations, misspellings, parse_arguments
 from cbtamp_ros.ros.bringup.description import Description, Machine
-from cbtamp_ros.ros.bringup.process import MOST_RESTARTS, RESTART_DELAY, OutputOf, Process
+from cbtamp_ros.ros.bringup.process import RESTART_DELAY, OutputOf, Process
 from cbtamp_ros.ros.journal import state_folder
 from cbtamp_ros.ros.options import ALREADY_RUNNING
 
@@ -50,6 +50,7 @@ def launch_description(kind: type[Arguments], describe: Callable[[Arguments, Pat
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
         return [
             *(SetEnvironmentVariable(name, value) for name, value in description.environment.items()),
+            *(LogInfo(msg=f"warning: {slip}") for slip in misspellings(kind, context.launch_configurations)),
             *(LogInfo(msg=note) for note in description.notes),
             *(_action(process, folder) for process in description.processes),
         ]
@@ -86,13 +87,10 @@ def _action(process: Process, folder: Path, restarts: int = 0) -> Any:
 
 
 def _on_exit(process: Process, folder: Path, restarts: int, event: Any, context: Any) -> list[Any]:
-    """The launch ends with the mission, when RViz or Gazebo is closed, or when one of our nodes cannot run."""
-    if context.is_shutdown:
-        return []
-    if process.should_restart(event.returncode) and restarts < MOST_RESTARTS:
+    step = "carry_on" if context.is_shutdown else process.after_exit(event.returncode, restarts)
+    if step == "restart":
         again = _action(process, folder, restarts + (event.returncode != ALREADY_RUNNING))
         return [TimerAction(period=RESTART_DELAY, actions=[again])]
-    if process.is_ours and event.returncode:  # an exception is the only way to a failing exit code
+    if step == "fail":  # an exception is the only way to a failing exit code
         raise CbtampError(f"{process.label} ended with code {event.returncode}; see its messages above")
-    is_essential = process.is_ours or process.name == "gazebo" or (process.name == "rviz" and event.returncode == 0)
-    return [Shutdown(reason=f"{process.label} has ended")] if is_essential else []
+    return [Shutdown(reason=f"{process.label} has ended")] if step == "shut_down" else []

@@ -1,5 +1,7 @@
 """A Nav2 stack for one robot: only the servers that its driver needs, with config/nav2.yaml fitted to the robot."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,12 @@ from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.model.scenario import Robot
 from cbtamp_ros.ros import names
-from cbtamp_ros.ros.bringup.process import Process
+from cbtamp_ros.ros.bringup.fitting import SMALLEST_TOLERANCE
+from cbtamp_ros.ros.bringup.nav2_file import COSTMAPS, GLOBAL_COSTMAP, Sections, flattened, under_namespace
+from cbtamp_ros.ros.bringup.process import PACKAGE, Process
 
+TREE_FILE = "navigate_stretch.xml"
+STAMPED = "enable_stamped_cmd_vel"
 _PACKAGES = {
     "map_server": "nav2_map_server",
     "amcl": "nav2_amcl",
@@ -20,19 +26,23 @@ _PACKAGES = {
     "behavior_server": "nav2_behaviors",
     "bt_navigator": "nav2_bt_navigator",
 }
-_FOR_THE_COMMANDER = ("planner_server", "global_costmap/global_costmap", "behavior_server", "bt_navigator")
-_SMALLEST_TOLERANCE = 0.02  # what real wheels and localisation can hold
+_FOR_THE_COMMANDER = ("planner_server", GLOBAL_COSTMAP, "behavior_server", "bt_navigator")
+_BEFORE_PATH_HANDLERS = ("humble", "iron", "jazzy", "kilted")
+_SEARCH_DISTANCE = "max_robot_pose_search_dist"
 
 
 @dataclass(frozen=True)
 class Nav2Options:
-    """`frame_prefix` is put before every frame but the map's, with {robot} filled in."""
+    """`frame_prefix` is put before every frame but the map's, with {robot} filled in.
+
+    With no `stamped_cmd_vel`, the type of velocity commands is left as it is.
+    """
 
     map_file: Path
     distro: str = "jazzy"
     is_simulated: bool = True
     driver: str = "follow_path"
-    stamped_cmd_vel: bool = False
+    stamped_cmd_vel: bool | None = False
     frame_prefix: str = ""
     speedup: float = 1.0
 
@@ -41,24 +51,37 @@ def plugin_packages(driver: str) -> list[str]:
     return ["nav2_regulated_pure_pursuit_controller", *["nav2_navfn_planner"] * (driver == "commander")]
 
 
-def _servers(driver: str) -> list[str]:
+def servers(driver: str) -> list[str]:
     return [name for name in _PACKAGES if driver == "commander" or name not in _FOR_THE_COMMANDER]
 
 
 def nav2_parameters(robot: Robot, options: Nav2Options) -> dict[str, Any]:
     """A parameter file's content, keyed by each node's full name."""
-    nodes = yaml.safe_load(shared_file("config/nav2.yaml").read_text())
-    if options.driver != "commander":
-        nodes = {name: values for name, values in nodes.items() if name not in _FOR_THE_COMMANDER}
-    for path, value in _fitted(robot, options).items():
-        node, *parents, key = path.split(".")
-        if node in nodes:
-            section = nodes[node]
-            for parent in parents:
-                section = section.setdefault(parent, {})
-            section[key] = value
-    common = {"use_sim_time": options.is_simulated, "enable_stamped_cmd_vel": options.stamped_cmd_vel}
-    return {names.of_robot(robot.name, name): {"ros__parameters": common | values} for name, values in nodes.items()}
+    return under_namespace(nav2_sections(robot, options), robot.namespace)
+
+
+def nav2_sections(robot: Robot, options: Nav2Options) -> Sections:
+    common: dict[str, Any] = {"use_sim_time": options.is_simulated}
+    if options.stamped_cmd_vel is not None:
+        common[STAMPED] = options.stamped_cmd_vel
+    sections = {
+        node: common | flattened(values)
+        for node, values in yaml.safe_load(shared_file("config/nav2.yaml").read_text()).items()
+        if options.driver == "commander" or node not in _FOR_THE_COMMANDER
+    }
+    for path, value in flattened(_fitted(robot, options)).items():
+        node, name = path.split(".", 1)
+        if node in sections:
+            sections[node][name] = value
+    if options.distro not in _BEFORE_PATH_HANDLERS:
+        controller = sections["controller_server"]
+        controller[f"PathHandler.{_SEARCH_DISTANCE}"] = controller.pop(f"FollowPath.{_SEARCH_DISTANCE}")
+    return sections
+
+
+def behaviour_tree(distro: str) -> str:
+    tree = shared_file(f"config/{TREE_FILE}").read_text()
+    return re.sub(r' error_code_id="[^"]*"', "", tree) if distro == "humble" else tree  # it has no error codes
 
 
 def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
@@ -70,7 +93,7 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         "amcl.base_frame_id": base,
         # The controller's loop keeps wall time, whatever the clock says.
         "controller_server.controller_frequency": 20.0 * options.speedup,
-        "controller_server.general_goal_checker.xy_goal_tolerance": max(body.goal_tolerance, _SMALLEST_TOLERANCE),
+        "controller_server.general_goal_checker.xy_goal_tolerance": max(body.goal_tolerance, SMALLEST_TOLERANCE),
         "controller_server.general_goal_checker.yaw_goal_tolerance": YAW_TOLERANCE,
         f"{pursuit}.desired_linear_vel": float(body.speed),
         f"{pursuit}.lookahead_dist": body.lookahead,
@@ -78,19 +101,21 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         f"{pursuit}.rotate_to_heading_angular_vel": float(body.turn_rate or 1.0),
         f"{pursuit}.rotate_to_heading_min_angle": round(body.rotating_angle, 3),
         f"{pursuit}.regulated_linear_scaling_min_radius": round(body.slowing_radius, 3),
-        f"{pursuit}.max_angular_accel": body.angular_acceleration * options.speedup,
+        f"{pursuit}.max_angular_accel": body.commanded_angular_acceleration * options.speedup,
         "local_costmap/local_costmap.global_frame": odom,
         "behavior_server.local_frame": odom,
         "behavior_server.robot_base_frame": base,
         "bt_navigator.robot_base_frame": base,
-        "lifecycle_manager.node_names": _servers(options.driver),
+        "bt_navigator.default_nav_through_poses_bt_xml": str(options.map_file.with_name(TREE_FILE)),
+        "lifecycle_manager.node_names": servers(options.driver),
     }
-    for costmap in ("local_costmap/local_costmap", "global_costmap/global_costmap"):
+    for costmap in COSTMAPS:
         values[f"{costmap}.robot_base_frame"] = base
         values[f"{costmap}.robot_radius"] = float(body.radius)
         values[f"{costmap}.inflation_layer.inflation_radius"] = round(body.size + 0.1, 3)
-        values[f"{costmap}.obstacle_layer.scan.topic"] = names.of_robot(robot.name, "scan")  # they live a level down
-    values["global_costmap/global_costmap.static_layer.map_topic"] = names.of_robot(robot.name, "map")
+        # A costmap lives a level down, so its topics need their full names.
+        values[f"{costmap}.obstacle_layer.scan.topic"] = names.of_robot(robot.name, names.SCAN)
+    values[f"{GLOBAL_COSTMAP}.static_layer.map_topic"] = names.of_robot(robot.name, "map")
     if options.is_simulated:  # a real robot's pose is for its operator to give
         values["amcl.set_initial_pose"] = True
         values["amcl.initial_pose"] = {
@@ -111,10 +136,16 @@ def own_tf() -> tuple[tuple[str, str], ...]:
 
 
 def nav2_processes(robot: Robot, options: Nav2Options, files: tuple[Path, ...]) -> list[Process]:
-    programs = {name: _PACKAGES[name] for name in _servers(options.driver)}
+    programs = {name: _PACKAGES[name] for name in servers(options.driver)}
     programs["lifecycle_manager"] = "nav2_lifecycle_manager"
     remappings = () if options.frame_prefix else own_tf()
     return [
         Process(package, name, name, robot.namespace, parameter_files=files, remappings=remappings)
         for name, package in programs.items()
     ]
+
+
+def starter_process(robots: Sequence[Robot], driver: str) -> Process:
+    """Finishes what a lifecycle manager gave up. On a robot it takes that namespace, for a name of its own."""
+    wanted = {"robots": [robot.namespace for robot in robots], "servers": servers(driver)}
+    return Process(PACKAGE, "nav2_starter", "nav2_starter", robots[0].namespace if len(robots) == 1 else "", wanted)

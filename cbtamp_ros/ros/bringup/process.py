@@ -4,12 +4,13 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from cbtamp_ros.model.files import write_atomically
 from cbtamp_ros.ros.options import ALREADY_RUNNING, CRASHED
 
 PACKAGE = "cbtamp_ros"
+SIMULATORS = "loopback_sim", "gazebo_sim"
 MOST_RESTARTS, RESTART_DELAY = 5, 1.0
 
 
@@ -22,7 +23,10 @@ class OutputOf:
 
 @dataclass(frozen=True)
 class Process:
-    """A ROS node, or without a `package` a plain program. `parameters` override the `parameter_files`."""
+    """A ROS node, or without a `package` a plain program. `parameters` override the `parameter_files`.
+
+    With `ends_launch`, everything else is stopped when it ends of its own accord.
+    """
 
     package: str | None
     executable: str
@@ -32,6 +36,7 @@ class Process:
     parameter_files: tuple[Path, ...] = ()
     remappings: tuple[tuple[str, str], ...] = ()
     arguments: tuple[str | OutputOf, ...] = ()
+    ends_launch: bool = False
 
     @property
     def label(self) -> str:
@@ -52,4 +57,12 @@ class Process:
     def should_restart(self, exit_code: int) -> bool:
         """After a kill or a crash, but not after bad input. The simulator would forget where its robots are."""
         is_accident = exit_code < 0 or exit_code in (CRASHED, ALREADY_RUNNING)
-        return self.is_ours and self.executable != "loopback_sim" and is_accident
+        return self.is_ours and self.executable not in SIMULATORS and is_accident
+
+    def after_exit(self, exit_code: int, restarts: int) -> Literal["restart", "fail", "shut_down", "carry_on"]:
+        """What the launch does. The fleet outlives a window that crashes, and executors report a dead Nav2."""
+        if self.should_restart(exit_code) and restarts < MOST_RESTARTS:
+            return "restart"
+        if exit_code:
+            return "fail" if self.is_ours or self.name == "gazebo" else "carry_on"
+        return "shut_down" if self.ends_launch else "carry_on"

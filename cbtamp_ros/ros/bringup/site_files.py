@@ -1,64 +1,63 @@
 """The files that Gazebo and Nav2 need for a scenario: written at launch, and by `cbtamp export`."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import yaml
 
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import write_atomically
-from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.ros.bringup.gazebo import BRIDGES, WORLD_FILE
-from cbtamp_ros.ros.bringup.nav2 import Nav2Options, nav2_parameters
+from cbtamp_ros.ros.bringup.nav2 import TREE_FILE, Nav2Options, behaviour_tree, nav2_parameters
+from cbtamp_ros.ros.bringup.nav2_file import as_yaml
+from cbtamp_ros.ros.bringup.rviz import rviz_layout
 from cbtamp_ros.ros.bringup.site_map import site_map, write_map
+from cbtamp_ros.ros.bringup.wall_boxes import wall_meshes
 from cbtamp_ros.ros.bringup.world_sdf import world_sdf
+from cbtamp_ros.ros.names import CLICKED_POINT
 
 MAP_FILE = "site_map.yaml"
-_VIEW_PIXELS = 900, 700
 
 
 def nav2_file(folder: Path, robot: Robot) -> Path:
     return folder / f"nav2_{robot.namespace.replace('/', '-')}.yaml"
 
 
-def write_nav2_files(scenario: Scenario, options: Nav2Options) -> list[Path]:
-    """The map, and beside it each robot's parameters."""
+def write_nav2_files(
+    scenario: Scenario, options: Nav2Options, contents: Mapping[str, Mapping[str, Any]] | None = None
+) -> list[Path]:
+    """The map, and beside it each robot's parameters: ours, unless `contents` has them by the robot's name."""
     folder = options.map_file.parent
-    files = [options.map_file, options.map_file.with_suffix(".pgm")]
     if scenario.map and scenario.map.source and scenario.map.source.resolve() == options.map_file.resolve():
         raise InputError(f"{options.map_file} is the scenario's own map, and would be overwritten; name another folder")
+    if contents is None:
+        contents = {name: nav2_parameters(robot, options) for name, robot in scenario.robots.items()}
+    texts = {nav2_file(folder, scenario.robots[name]).name: as_yaml(content) for name, content in contents.items()}
+    if options.driver == "commander":
+        texts[TREE_FILE] = behaviour_tree(options.distro)
     write_map(site_map(scenario), options.map_file)
-    for robot in scenario.robots.values():
-        files.append(nav2_file(folder, robot))
-        write_atomically(files[-1], yaml.safe_dump(nav2_parameters(robot, options), sort_keys=False, width=1000))
-    return files
+    return [options.map_file, options.map_file.with_suffix(".pgm"), *_write(folder, texts)]
 
 
 def write_gazebo_files(scenario: Scenario, folder: Path) -> list[Path]:
-    contents = {WORLD_FILE: world_sdf(scenario)}
-    contents |= {name: yaml.safe_dump(bridges, sort_keys=False) for name, bridges in BRIDGES.items()}
-    for name, text in contents.items():
-        write_atomically(folder / name, text)
+    meshes = wall_meshes(scenario)
+    bridges = {name: yaml.safe_dump(entries, sort_keys=False) for name, entries in BRIDGES.items()}
+    mesh_folders = {file.parent for file in _write(folder, meshes)}
+    return [*_write(folder, {WORLD_FILE: world_sdf(scenario, meshes), **bridges}), *mesh_folders]
+
+
+def write_rviz_file(scenario: Scenario, map_frame: str, folder: Path, point_topic: str = CLICKED_POINT) -> Path:
+    (file,) = _write(folder, {"fleet.rviz": as_yaml(rviz_layout(scenario, map_frame, point_topic))})
+    return file
+
+
+def _write(folder: Path, contents: Mapping[str, str | bytes]) -> list[Path]:
+    for name, content in contents.items():
+        try:
+            (folder / name).parent.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{(folder / name).parent}: cannot be made a folder: {error.strerror}") from error
+        write_atomically(folder / name, content)
     return [folder / name for name in contents]
-
-
-def write_rviz_file(scenario: Scenario, map_frame: str, folder: Path) -> Path:
-    """rviz/fleet.rviz, with its view fitted to the site."""
-    layout = yaml.safe_load(shared_file("rviz/fleet.rviz").read_text())
-    xmin, ymin, xmax, ymax = map(float, _free_bounds(scenario))
-    scale = min(_VIEW_PIXELS[0] / (xmax - xmin), _VIEW_PIXELS[1] / (ymax - ymin))
-    manager = layout["Visualization Manager"]
-    manager["Global Options"]["Fixed Frame"] = map_frame
-    manager["Views"]["Current"] |= {"X": (xmin + xmax) / 2, "Y": (ymin + ymax) / 2, "Scale": scale}
-    write_atomically(folder / "fleet.rviz", yaml.safe_dump(layout, sort_keys=False))
-    return folder / "fleet.rviz"
-
-
-def _free_bounds(scenario: Scenario) -> tuple[float, ...]:
-    """A map is often mostly unknown space."""
-    if scenario.map is None:
-        return scenario.bounds
-    cells = np.argwhere(scenario.map.free)[:, ::-1]
-    corners = np.array([cells.min(axis=0), cells.max(axis=0) + 1]) * scenario.map.resolution + scenario.map.origin
-    return tuple(corners.ravel().tolist())

@@ -53,6 +53,15 @@ def _fill(cells: NDArray[np.int8], base: OccupancyMap, solid: Shape) -> None:
     cells[bottom:top, left:right][shapely.intersects_xy(grown, x, y)] = OCCUPIED
 
 
+def free_bounds(scenario: Scenario) -> tuple[float, ...]:
+    """The corners of the floor that robots can use. A map is often mostly unknown space."""
+    if scenario.map is None:
+        return scenario.bounds
+    cells = np.argwhere(scenario.map.free)[:, ::-1]
+    corners = np.array([cells.min(axis=0), cells.max(axis=0) + 1]) * scenario.map.resolution + scenario.map.origin
+    return tuple(corners.ravel().tolist())
+
+
 def write_map(occupancy: OccupancyMap, path: Path) -> None:
     """In map_server's format, with thresholds under which unknown space stays unknown."""
     grey = np.select([occupancy.cells == FREE, occupancy.cells == UNKNOWN], [254, 205], 0).astype(np.uint8)

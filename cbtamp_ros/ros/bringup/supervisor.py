@@ -1,6 +1,7 @@
-"""Starts our nodes without `ros2 launch`, starts again any that is killed, and leaves none behind."""
+"""Starts our nodes and Gazebo without `ros2 launch`, starts again any that is killed, and leaves none behind."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,21 +10,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from cbtamp_ros.ros.bringup.description import Description
-from cbtamp_ros.ros.bringup.process import MOST_RESTARTS, RESTART_DELAY, Process
+from cbtamp_ros.ros.bringup.process import RESTART_DELAY, Process
 from cbtamp_ros.ros.options import ALREADY_RUNNING, PARENT_VARIABLE
 
-_MODULES = {
-    "planner": "planner_node",
-    "monitor": "monitor_node",
-    "executor": "executor_node",
-    "loopback_sim": "sim_node",
-}
+_MODULES = {"loopback_sim": "sim_node", "gazebo_sim": "gazebo_node"}  # where it is not NAME_node
 _POLL_PERIOD = 0.05
 _ENDING_TIMEOUT = 8.0
 
 
 def command_line(process: Process, description: Description) -> list[str]:
-    words = [sys.executable, "-m", f"cbtamp_ros.ros.{_MODULES[process.executable]}", "--ros-args"]
+    if process.package is None:
+        return [process.executable, *map(str, process.arguments)]
+    module = _MODULES.get(process.executable, f"{process.executable}_node")
+    words = [sys.executable, "-m", f"cbtamp_ros.ros.{module}", "--ros-args"]
     words += ["-r", f"__ns:=/{process.namespace}"]
     for file in process.write_parameters(description.folder):
         words += ["--params-file", str(file)]
@@ -55,6 +54,8 @@ class Supervisor:
 
     def _spawn(self, process: Process) -> "subprocess.Popen[bytes]":
         command = command_line(process, self._description)
+        if process.package is None and shutil.which("setpriv"):  # our nodes notice by themselves that we were killed
+            command = ["setpriv", "--pdeathsig", "TERM", *command]
         return subprocess.Popen(command, env=self._environment, stdin=subprocess.DEVNULL, start_new_session=True)
 
     def __enter__(self) -> "Supervisor":
@@ -72,7 +73,10 @@ class Supervisor:
             for child in self._children:
                 if (code := child.handle.poll()) is None:
                     continue
-                if not child.process.should_restart(code) or child.restarts >= MOST_RESTARTS:
+                step = child.process.after_exit(code, child.restarts)
+                if step == "carry_on":
+                    continue
+                if step != "restart":
                     return child.process, code
                 if child.restart_at is None:
                     child.restart_at = time.monotonic() + RESTART_DELAY

@@ -2,16 +2,19 @@
 
 import json
 import re
+import socket
+import subprocess
+import xml.etree.ElementTree as ElementTree
 from dataclasses import asdict
 
 import pytest
 import yaml
 
-from cbtamp_ros import InputError
-from cbtamp_ros.model.resources import shared_file
-from cbtamp_ros.ros.bringup.arguments import FleetArguments, RobotArguments, declarations, parse_arguments
+from cbtamp_ros import InputError, load_scenario
+from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.model.resources import example_scenarios, shared_file
+from cbtamp_ros.ros.bringup.arguments import FleetArguments, RobotArguments, declarations, misspellings, parse_arguments
 from cbtamp_ros.ros.bringup.description import Machine, describe_fleet, describe_robot
-from cbtamp_ros.ros.bringup.process import OutputOf
 from cbtamp_ros.ros.options import GROUPS, read_parameters
 
 DEMO = str(shared_file("maps/demo.yaml"))
@@ -23,8 +26,6 @@ NAV2 = ("map_server", "amcl", "controller_server", "lifecycle_manager")
 @pytest.fixture
 def describe(tmp_path):
     share = tmp_path / "share" / "package"
-    (share / "urdf").mkdir(parents=True)
-    (share / "urdf/turtlebot3_waffle.urdf").write_text('<robot name="waffle"/>')
 
     def describe(missing=(), environment=None, **words):
         machine = Machine(lambda package: None if package in missing else share, environment or {"ROS_DOMAIN_ID": "7"})
@@ -59,7 +60,8 @@ def test_with_no_arguments_it_is_the_demo_in_rviz_and_cut_off_from_real_robots(d
 
 def test_real_robots_get_only_our_nodes_on_wall_time_and_the_users_network(describe):
     description, processes = describe(sim="none", scenario=DEMO, rviz="False", tf="shared", autostart="false")
-    assert processes.keys() == OURS
+    assert processes.keys() == OURS | {"doctor"}
+    assert processes["monitor"].parameters["await_doctor"]
     assert description.environment == {}
     wanted = {"use_sim_time": False, "tf_topic": "/tf", "base_frame": "{robot}/base_link", "autostart": False}
     assert all(wanted.items() <= process.parameters.items() for process in processes.values())
@@ -67,7 +69,8 @@ def test_real_robots_get_only_our_nodes_on_wall_time_and_the_users_network(descr
 
 
 def test_executors_may_run_on_their_robots(describe, tmp_path):
-    assert describe(sim="none", scenario=DEMO, rviz="false", executors="false")[1].keys() == {"planner", "monitor"}
+    processes = describe(sim="none", scenario=DEMO, rviz="false", executors="false", doctor="false")[1]
+    assert processes.keys() == {"planner", "monitor"}
     arguments = parse_arguments(RobotArguments, {"robot": "/yard/ada", "driver": "commander"})
     (executor,) = describe_robot(arguments, tmp_path, Machine(lambda _: tmp_path)).processes
     assert (executor.label, executor.parameters) == (
@@ -76,9 +79,34 @@ def test_executors_may_run_on_their_robots(describe, tmp_path):
     )
 
 
+def test_a_turtlebot3_runs_its_own_nav2_and_a_watchdog(tmp_path):
+    words = {"robot": "bo", "nav2": "true", "scenario": DEMO, "tf": "shared"}
+    description = describe_robot(parse_arguments(RobotArguments, words), tmp_path, Machine(lambda _: tmp_path, {}))
+    processes = {process.label: process for process in description.processes}
+    assert processes.keys() == {f"bo/{node}" for node in ("executor", "watchdog", "nav2_starter", *NAV2)}
+    nodes = nav2_parameters(processes["bo/amcl"])
+    assert (nodes["amcl"]["odom_frame_id"], nodes["amcl"]["use_sim_time"]) == ("bo/odom", False)
+    assert nodes["controller_server"]["enable_stamped_cmd_vel"]
+    assert [file.name for file in tmp_path.glob("nav2_*")] == ["nav2_bo.yaml"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ({}, "robot: is missing"),
+        ({"robot": "bo", "nav2": "true"}, "scenario: is missing"),
+        ({"robot": "bo", "scenario": DEMO}, "need nav2:=true"),
+        ({"robot": "adda", "nav2": "true", "scenario": DEMO}, "did you mean 'ada'"),
+    ],
+)
+def test_a_bad_argument_for_a_robot_is_named(tmp_path, words, message):
+    with pytest.raises(InputError, match=message):
+        describe_robot(parse_arguments(RobotArguments, words), tmp_path, Machine(lambda _: tmp_path))
+
+
 def test_loopback_with_nav2_starts_a_stack_per_robot_with_parameters_of_its_own(describe):
     _, processes = describe(nav2="true", rviz="false")
-    assert processes.keys() == OURS | {"loopback_sim"} | per_robot(*NAV2)
+    assert processes.keys() == OURS | {"loopback_sim", "doctor", "nav2_starter"} | per_robot(*NAV2)
     assert processes["loopback_sim"].parameters["robots_only"]
     assert all(
         processes[label].remappings == (("/tf", "tf"), ("/tf_static", "tf_static")) for label in per_robot(*NAV2)
@@ -120,13 +148,16 @@ def test_the_commander_driver_gets_the_rest_of_nav2(describe):
     _, processes = describe(nav2="true", driver="commander")
     assert per_robot("planner_server", "behavior_server", "bt_navigator") <= processes.keys()
     assert nav2_parameters(processes["ada/amcl"])["lifecycle_manager"]["node_names"][-1] == "bt_navigator"
+    tree = ElementTree.parse(nav2_parameters(processes["ada/amcl"])["bt_navigator"]["default_nav_through_poses_bt_xml"])
+    assert tree.find(".//GoalUpdatedController/ComputePathThroughPoses") is not None
+    assert not {"BackUp", "Spin", "RateController"} & {node.tag for node in tree.iter()}
 
 
 @pytest.mark.parametrize("distro", ["jazzy", "kilted"])
 def test_gazebo_has_one_clock_bridge_and_each_robot_in_its_namespace(describe, distro):
     description, processes = describe(environment={"ROS_DISTRO": distro}, sim="gazebo", headless="true", rviz="false")
-    own = per_robot(*NAV2, "spawn", "bridge", "robot_state_publisher")
-    assert processes.keys() == OURS | own | {"gazebo", "clock_bridge"}
+    own = per_robot(*NAV2, "bridge", "base_frame")
+    assert processes.keys() == OURS | own | {"gazebo", "clock_bridge", "doctor", "nav2_starter"}
     assert processes["gazebo"].arguments == ("sim", "-r", "-s", str(description.folder / "world.sdf"))
     bridged = [
         (process.namespace, entry["topic_name"], entry["ros_type_name"])
@@ -138,11 +169,9 @@ def test_gazebo_has_one_clock_bridge_and_each_robot_in_its_namespace(describe, d
     assert {topic for space, topic, _ in bridged if space == "cy"} >= {"odom", "tf", "scan", "cmd_vel"}
     assert ("cy", "cmd_vel", "geometry_msgs/msg/Twist") in bridged
     assert not nav2_parameters(processes["cy/amcl"])["controller_server"]["enable_stamped_cmd_vel"]
-    spawn = dict(zip(*[iter(processes["cy/spawn"].arguments)] * 2, strict=True))
-    assert (spawn["-name"], spawn["-x"], spawn["-y"], spawn["-Y"]) == ("cy", "7.4", "2.6", "3.14")
-    assert isinstance(spawn["-string"], OutputOf)
-    assert spawn["-string"].command[:2] == ("xacro", "namespace:=cy")
-    assert description.environment["GZ_SIM_RESOURCE_PATH"].endswith("share")
+    assert ElementTree.parse(description.folder / "world.sdf").findtext(".//model[@name='cy']/pose").split() == [
+        *("7.4", "2.6", "0", "0", "0", "3.14")
+    ]
     assert description.environment["FASTRTPS_DEFAULT_PROFILES_FILE"].endswith("many_processes.xml")
     assert "gazebo_window" in describe(sim="gazebo")[1]
 
@@ -156,7 +185,7 @@ def test_gazebo_has_one_clock_bridge_and_each_robot_in_its_namespace(describe, d
         ({"nav2": "true"}, "nav2_amcl"),
         ({"driver": "commander"}, "nav2_simple_commander"),
         ({"sim": "gazebo"}, "ros_gz_sim"),
-        ({"sim": "gazebo"}, "nav2_minimal_tb3_sim"),
+        ({"sim": "gazebo"}, "ros_gz_bridge"),
     ],
 )
 def test_a_missing_package_gives_one_line_that_says_what_to_install(describe, words, package):
@@ -187,6 +216,10 @@ def test_package_xml_names_every_package_that_a_launch_may_need(describe, tmp_pa
         ({"solver": "cbtmap"}, "did you mean 'cbtamp'"),
         ({"scenario": "nowhere.yaml"}, "cannot be read"),
         ({"params_file": "nowhere.yaml"}, "cannot be read"),
+        ({"nav2_params_file": "mine.yaml"}, "needs nav2:=true"),
+        ({"sim": "gazebo", "tf": "shared"}, "leave out tf:=shared"),
+        ({"stand_in": "true"}, "stand_in needs sim:=gazebo"),
+        ({"sim": "none", "nav2": "true", "scenario": "paper/6_four_robots"}, "never arrives; give it a margin"),
     ],
 )
 def test_a_bad_argument_is_named(describe, words, message):
@@ -211,6 +244,8 @@ def test_config_holds_every_parameter_at_its_default():
         ("/**: {ros__parameters: {horizen: 4}}", "did you mean 'horizon'"),
         ("ada: {executor: {ros__parameters: {horizon: 400}}}", "out of range"),
         ("horizon: 4", "parameters go under"),
+        ("executor: {ros__parameters: {horizon: 4}}", r"write '/\*\*/executor'"),
+        ("planer: {ros__parameters: {horizon: 4}}", "did you mean 'planner'"),
     ],
 )
 def test_a_mistake_in_a_parameter_file_is_reported(describe, tmp_path, text, message):
@@ -222,3 +257,81 @@ def test_a_mistake_in_a_parameter_file_is_reported(describe, tmp_path, text, mes
 def test_a_users_text_stays_text_in_a_parameter_file(describe, tmp_path):
     *_, file = describe(mission="1e3: 'on' #")[1]["planner"].write_parameters(tmp_path)
     assert json.loads(file.read_text())["/**"]["ros__parameters"]["mission"] == "1e3: 'on' #"
+
+
+def test_a_simulation_is_confined_to_this_machine_whatever_the_terminal_has_set(describe):
+    ways_out = {"ROS_DISCOVERY_SERVER": "10.0.0.2:11811", "GZ_RELAY": "10.0.0.3", "GZ_IP": "10.0.0.1"}
+    profile = {"FASTRTPS_DEFAULT_PROFILES_FILE": "/etc/turtlebot4/fastdds.xml"}
+    description, _ = describe(environment={"ROS_DOMAIN_ID": "7", **ways_out, **profile}, sim="gazebo")
+    environment = description.environment
+    assert (environment["GZ_IP"], environment["GZ_RELAY"], environment["ROS_DISCOVERY_SERVER"]) == ("127.0.0.1", "", "")
+    assert re.sub(r"\W", "_", socket.gethostname()) in environment["GZ_PARTITION"]
+    assert environment["FASTRTPS_DEFAULT_PROFILES_FILE"] == str(shared_file("config/many_processes.xml"))
+    join = description.notes[-1].split("terminal: ")[1]
+    shown = subprocess.check_output(["sh", "-c", f"{join}; env"], env=ways_out, text=True)
+    joined = dict(line.split("=", 1) for line in shown.splitlines())
+    assert {name: joined.get(name, "") for name in environment} == environment
+
+
+@pytest.mark.parametrize("example", example_scenarios())
+def test_in_gazebo_every_example_is_planned_for_wheels_that_can_arrive(describe, example):
+    description, processes = describe(sim="gazebo", scenario=example)
+    given = load_scenario(example_scenarios()[example])
+    for name, robot in description.scenario.robots.items():
+        checker = nav2_parameters(processes[f"{name}/amcl"])["controller_server"]["general_goal_checker"]
+        assert checker["xy_goal_tolerance"] <= Body.of(robot).arrival_tolerance
+        assert robot.turn_rate
+        assert (robot == given.robots[name]) != any(
+            name in note and "planned with" in note for note in description.notes
+        )
+    assert processes["planner"].parameters["on_wheels"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "controller_server: {ros__parameters: {FollowPath: {desired_linear_vel: 1}}}",
+        "/**/controller_server: {ros__parameters: {FollowPath.desired_linear_vel: 1.0}}",
+        "bo: {controller_server: {ros__parameters: {FollowPath: {desired_linear_vel: 1.0}}}}",
+        "/bo/controller_server: {ros__parameters: {FollowPath: {desired_linear_vel: 1.0}}}",
+    ],
+)
+def test_nav2_params_file_takes_effect_in_every_shape(describe, tmp_path, text):
+    (tmp_path / "mine.yaml").write_text(text)
+    _, processes = describe(nav2="true", nav2_params_file=str(tmp_path / "mine.yaml"))
+    bo, ada = (nav2_parameters(processes[f"{name}/amcl"])["controller_server"]["FollowPath"] for name in ("bo", "ada"))
+    assert repr(bo["desired_linear_vel"]) == "1.0"
+    assert (ada["desired_linear_vel"] == 1) == ("bo" not in text)
+    assert bo["lookahead_dist"] == 0.25
+
+
+def test_no_setting_is_passed_over_in_silence(describe, tmp_path):
+    mine = tmp_path / "mine.yaml"
+    mine.write_text("controler_server: {ros__parameters: {failure_tolerance: 1.0}}")
+    with pytest.raises(InputError, match="did you mean 'controller_server'"):
+        describe(nav2="true", nav2_params_file=str(mine))
+    mine.write_text(
+        "amcl: {ros__parameters: {max_beams: 9}}\nvelocity_smoother: {ros__parameters: {odom_duration: 1.0}}"
+    )
+    assert "no such node is started: velocity_smoother" in describe(nav2="true", nav2_params_file=str(mine))[0].notes[0]
+    mine.write_text("/**: {ros__parameters: {solver: prioritized, noise: 0.1}}")
+    notes = " ".join(describe(sim="none", scenario=DEMO, solver="tmp-cbs", params_file=str(mine))[0].notes)
+    assert "solver is replaced by the launch's own value, tmp-cbs" in notes
+    assert "noise, faults and the other parameters of our simulator have no effect" in notes
+    assert misspellings(FleetArguments, ["senario", "sim", "of_another_file"]) == [
+        "the argument 'senario' is unknown, and ignored; did you mean 'scenario'?"
+    ]
+
+
+def test_rviz_has_a_scan_and_a_pose_tool_for_each_robot_and_may_be_closed_on_real_ones(describe):
+    description, processes = describe(sim="none", scenario=DEMO)
+    layout = yaml.safe_load((description.folder / "fleet.rviz").read_text())["Visualization Manager"]
+
+    def topics(part, kind):
+        return [entry["Topic"]["Value"] for entry in layout[part] if entry["Class"].endswith(kind)]
+
+    assert topics("Tools", "SetInitialPose") == [f"/{robot}/initialpose" for robot in ROBOTS]
+    assert topics("Displays", "LaserScan") == [f"/{robot}/cbtamp/scan" for robot in ROBOTS]
+    assert topics("Tools", "PublishPoint") == ["/cbtamp/clicked_point"]
+    assert [processes["rviz"].after_exit(code, 0) for code in (0, -11)] == ["carry_on", "carry_on"]
+    assert describe()[1]["rviz"].after_exit(0, 0) == "shut_down"

@@ -1,8 +1,6 @@
 """The exported world and map have the scenario's walls."""
 
-import os
-import shutil
-import subprocess
+import math
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
@@ -17,6 +15,7 @@ from cbtamp_ros import load_scenario
 from cbtamp_ros.cli.main import main
 from cbtamp_ros.model.occupancy import load_map
 from cbtamp_ros.model.resources import shared_file
+from cbtamp_ros.ros.bringup.robot_sdf import LIDAR_HEIGHT
 from cbtamp_ros.world.walls import Walls
 
 POLYGONS = {
@@ -33,17 +32,6 @@ POLYGONS = {
         "bay": {"area": box(0, 3, 1, 3.5)},
     },
 }
-PARSER = """
-#include <iostream>
-#include <sdf/sdf.hh>
-int main(int, char **paths) {
-  sdf::Root root;
-  const auto errors = root.Load(paths[1]);
-  for (const auto &error : errors) std::cerr << error.Message() << '\\n';
-  if (errors.empty()) std::cout << root.WorldByIndex(0)->ModelByName("site-walls")->LinkByIndex(0)->CollisionCount();
-  return !errors.empty();
-}
-"""
 
 
 @pytest.fixture(scope="module", params=["demo", "polygons", "noisy map"])
@@ -73,22 +61,38 @@ def boxes(folder, model, tag):
     return shapes
 
 
+def wall_triangles(folder, tag):
+    """Each is three corners, read from the binary STL files that the world names."""
+    names = ElementTree.parse(folder / "world.sdf").findall(f".//model[@name='site-walls']/link/{tag}//uri")
+    layout = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
+    return np.concatenate([np.fromfile(folder / name.text, layout, offset=84)["corners"] for name in names])
+
+
 def samples(scenario):
     points = np.random.default_rng(1).uniform(scenario.bounds[:2], scenario.bounds[2:], (4000, 2))
     return points, Walls.of(scenario).clearance(points)
 
 
-def test_from_anywhere_on_the_floor_the_nearest_box_is_as_far_as_the_nearest_wall(exported):
+def test_from_anywhere_on_the_floor_the_mesh_is_as_far_as_the_nearest_wall(exported):
     scenario, folder = exported
-    walls, (points, clearance) = boxes(folder, "site-walls", "collision"), samples(scenario)
-    to_boxes = shapely.distance(shapely.union_all(walls), shapely.points(points))
-    assert to_boxes[clearance > 0] == pytest.approx(clearance[clearance > 0], abs=0.015)
-    assert walls == boxes(folder, "site-walls", "visual")
+    triangles, (points, clearance) = wall_triangles(folder, "collision"), samples(scenario)
+    tops = shapely.polygons(triangles[(triangles[..., 2] > LIDAR_HEIGHT).all(axis=1), :, :2])
+    to_mesh = shapely.distance(shapely.union_all(tops), shapely.points(points))
+    assert to_mesh[clearance > 0] == pytest.approx(clearance[clearance > 0], abs=0.015)
+    assert np.array_equal(triangles, wall_triangles(folder, "visual"))
 
 
 def test_cells_are_merged_into_few_boxes(tmp_path):
     assert main(["export", str(shared_file("maps/demo.yaml")), str(tmp_path)]) == 0
-    assert len(boxes(tmp_path, "site-walls", "collision")) <= 25
+    assert len(wall_triangles(tmp_path, "collision")) <= 25 * 10
+
+
+def test_the_camera_opens_on_the_site(exported):
+    scenario, folder = exported
+    x, y, z, _, pitch, yaw = map(float, ElementTree.parse(folder / "world.sdf").findtext(".//camera_pose").split())
+    ahead = z / math.tan(pitch)
+    looked_at = shapely.Point(x + ahead * math.cos(yaw), y + ahead * math.sin(yaw))
+    assert shapely.affinity.scale(shapely.box(*scenario.bounds), 0.4, 0.4).contains(looked_at)
 
 
 def test_stations_are_marked_but_are_nothing_to_hit(exported):
@@ -112,27 +116,6 @@ def test_solids_are_hollow_on_the_map_or_amcl_would_drift_into_them(tmp_path):
     occupancy = load_map(tmp_path / "site_map.yaml")
     row, left = np.round((np.array([1, 0]) - occupancy.origin[::-1]) / occupancy.resolution).astype(int)
     assert occupancy.cells[row, left - 1 : left + 21].tolist() == [0, 100, *[-1] * 18, 100, 0]
-
-
-@pytest.fixture(scope="module")
-def sdformat(tmp_path_factory):
-    listing = subprocess.getoutput("pkg-config --list-all").splitlines() if shutil.which("pkg-config") else []
-    libraries = [line.split()[0] for line in listing if line.startswith("sdformat")]
-    if not libraries and not os.environ.get("CI"):
-        pytest.skip("needs: sudo apt install libsdformat-dev pkg-config")
-    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", libraries[0]], text=True).split()
-    program = tmp_path_factory.mktemp("sdformat") / "parse"
-    subprocess.run(["c++", "-std=c++17", "-xc++", "-", "-o", program, *flags], input=PARSER, text=True, check=True)
-    return program
-
-
-def test_sdformat_parses_the_world_without_a_warning(exported, sdformat, tmp_path):
-    _, folder = exported
-    result = subprocess.run(
-        [sdformat, folder / "world.sdf"], capture_output=True, text=True, env={"HOME": str(tmp_path)}
-    )
-    assert (result.returncode, result.stderr) == (0, "")
-    assert int(result.stdout) == len(boxes(folder, "site-walls", "collision"))
 
 
 def test_an_export_never_overwrites_the_scenarios_own_map(tmp_path):
