@@ -15,7 +15,7 @@ def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_p
     subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=tmp_path, check=True)
     assert [folder.name for folder in (tmp_path / "install").iterdir() if folder.is_dir()] == ["cbtamp_ros"]
     prefix = tmp_path / "install/cbtamp_ros"
-    for node in ("planner", "monitor", "executor", "loopback_sim"):
+    for node in ("planner", "monitor", "executor", "loopback_sim", "gazebo_sim", "doctor", "watchdog", "nav2_starter"):
         assert os.access(prefix / "lib/cbtamp_ros" / node, os.X_OK)
     for file in ("launch/fleet.launch.py", "launch/robot.launch.py", "rviz/fleet.rviz", "config/fleet.yaml"):
         assert (prefix / "share/cbtamp_ros" / file).exists()

@@ -13,8 +13,10 @@ from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from cbtamp_ros.execution.messages import Status
@@ -22,7 +24,7 @@ from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.ros import names
-from cbtamp_ros.ros.node import LATCHED
+from cbtamp_ros.ros.node import LATCHED, NEWEST
 
 LAYOUT = yaml.safe_load(shared_file("rviz/fleet.rviz").read_text())["Visualization Manager"]
 TYPES = {"rviz_default_plugins/Map": OccupancyGrid, "rviz_default_plugins/MarkerArray": MarkerArray}
@@ -128,6 +130,43 @@ def test_publish_point_adds_a_task_at_that_spot(fleet):
     fleet.wait_for(lambda: any(task.startswith("point_") for task in fleet.missions[-1].tasks))
     wait_until_idle(fleet, *fleet.missions[-1].tasks)
     assert math.dist(fleet.bulletins[-1].robots["giver"].pose.point, (2, 2)) < 0.1
+
+
+def test_a_click_in_somebody_elses_rviz_sends_no_robot_anywhere(fleet):
+    tasks, publisher = set(fleet.missions[-1].tasks), fleet.node.create_publisher(PointStamped, "/clicked_point", 1)
+    fleet.wait_for(publisher.get_subscription_count)
+    click = PointStamped()
+    click.header.frame_id, click.point.x, click.point.y = "map", 2.5, 2.0
+    publisher.publish(click)
+    fleet.wait_for(lambda: "ignored a point on /clicked_point" in fleet.log)
+    fleet.missions.clear()
+    wait_until_idle(fleet)
+    assert set(fleet.missions[-1].tasks) == tasks
+
+
+def test_what_rvizs_reset_clears_comes_again(fleet):
+    received = {display["Name"]: [] for display in LAYOUT["Displays"]}
+    subscriptions = [
+        fleet.node.create_subscription(
+            TYPES[each["Class"]], each["Topic"]["Value"], received[each["Name"]].append, qos_of(each["Topic"])
+        )
+        for each in LAYOUT["Displays"]
+    ]
+    fleet.wait_for(lambda: all(len(messages) > 1 for messages in received.values()))
+    assert all(map(fleet.node.destroy_subscription, subscriptions))
+
+
+def test_a_scan_is_shown_where_its_robot_believes_itself_to_be(fleet):
+    places = {}
+    watch = fleet.node.create_subscription(
+        TFMessage, "/tf", lambda tf: places.update({each.child_frame_id: each for each in tf.transforms}), 100
+    )
+    scan = first_message(fleet, LaserScan, "/giver/cbtamp/scan", NEWEST)
+    fleet.wait_for(lambda: scan.header.frame_id in places)
+    fleet.node.destroy_subscription(watch)
+    place, pose = places[scan.header.frame_id], fleet.bulletins[-1].robots["giver"].pose
+    assert place.header.frame_id == "map"
+    assert (place.transform.translation.x, place.transform.translation.y) == pytest.approx(pose.point, abs=0.02)
 
 
 def test_the_live_commands(fleet):

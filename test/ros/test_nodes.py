@@ -2,22 +2,21 @@
 
 import math
 import os
-import time
+from functools import partial
 
 import pytest
 import yaml
 from fleet_sites import SITES
 from ros_fleet import PATIENCE, WITH_COMMANDER
+from ros_peers import ACTIVE, INACTIVE, UNCONFIGURED, Lifecycle, Server
 
 # isort: split
-import rclpy
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from nav2_msgs.action import FollowPath, NavigateThroughPoses
 from nav_msgs.msg import Odometry
-from rclpy.action import ActionServer, CancelResponse, GoalResponse
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.action import GoalResponse
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
@@ -25,7 +24,7 @@ from tf2_msgs.msg import TFMessage
 from cbtamp_ros import InputError
 from cbtamp_ros.execution.ports import GoalResult
 from cbtamp_ros.model.geometry import Pose
-from cbtamp_ros.ros import commander_driver
+from cbtamp_ros.ros import commander_driver, nav2_starter_node
 from cbtamp_ros.ros.conversions import time_to_ros, transform_to_ros
 from cbtamp_ros.ros.driver import FollowPathDriver, fill_known_fields
 from cbtamp_ros.ros.executor_node import ExecutorNode
@@ -33,59 +32,9 @@ from cbtamp_ros.ros.journal import AlreadyRunningError
 from cbtamp_ros.ros.node import FleetNode
 from cbtamp_ros.ros.poses import TransformTree
 from cbtamp_ros.ros.sim_node import SimNode
+from cbtamp_ros.ros.watchdog_node import WatchdogNode
 
 PATH = [(0.0, 0.0), (0.05, 0.0), (0.1, 0.0)]
-
-
-class Ros:
-    def start(self, *remappings, **parameters):
-        words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
-        rclpy.init(args=["--ros-args", *words, *(word for rule in remappings for word in ("-r", rule))])
-        self.executor = SingleThreadedExecutor()
-        self.peer = self.add(rclpy.create_node("peer", use_global_arguments=False))
-
-    def add(self, node):
-        self.executor.add_node(node)
-        return node
-
-    def wait_for(self, condition, meanwhile=lambda: None):
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            assert time.monotonic() < deadline
-            meanwhile()
-            self.executor.spin_once(timeout_sec=0.02)
-
-
-@pytest.fixture
-def ros():
-    ros = Ros()
-    yield ros
-    for node in ros.executor.get_nodes():
-        # destroy_node leaves action servers visible to the next test until they are garbage collected.
-        for server in [each for each in node.waitables if isinstance(each, ActionServer)]:
-            server.destroy()
-        node.destroy_node()
-    ros.executor.shutdown()
-    rclpy.try_shutdown()
-
-
-class Server:
-    """An action server whose goals end when the test says so."""
-
-    def __init__(self, ros, kind=FollowPath, name="/a/follow_path"):
-        self.goals, self.answer, self._kind = [], GoalResponse.ACCEPT, kind
-        self.server = ActionServer(
-            ros.peer,
-            kind,
-            name,
-            lambda _: kind.Result(),
-            goal_callback=lambda _: self.answer,
-            handle_accepted_callback=self.goals.append,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-        )
-
-    def end(self, index, ending, code=0):
-        self.goals[index].execute(lambda goal: getattr(goal, ending)() or self._kind.Result(error_code=code))
 
 
 @pytest.fixture
@@ -107,6 +56,42 @@ def test_a_missing_or_inactive_nav2_is_named(ros, driver):
     ros.wait_for(lambda: driver.result() == GoalResult("rejected"))
     state.id = State.PRIMARY_STATE_ACTIVE
     ros.wait_for(lambda: driver.missing() is None)
+
+
+def test_a_half_started_nav2_is_not_ready(ros, driver):
+    Lifecycle(ros.peer, "/a/controller_server")
+    smoother = Lifecycle(ros.peer, "/a/velocity_smoother", INACTIVE)
+    Server(ros)
+    ros.wait_for(lambda: driver.missing() == "Nav2's /a/velocity_smoother is not active; see its log")
+    smoother.state = ACTIVE
+    ros.wait_for(lambda: driver.missing() is None)
+
+
+def test_the_starter_finishes_what_a_lifecycle_manager_gave_up(ros, monkeypatch):
+    monkeypatch.setattr(nav2_starter_node, "PATIENCE", 0.5)
+    monkeypatch.setattr(nav2_starter_node, "_POLL_PERIOD", 0.1)
+    ros.start(robots="[a]", servers="[map_server, amcl, controller_server]")
+    states = {"map_server": ACTIVE, "amcl": INACTIVE, "controller_server": UNCONFIGURED}
+    servers = [Lifecycle(ros.peer, f"/a/{name}", state) for name, state in states.items()]
+    starter = ros.add(nav2_starter_node.Nav2StarterNode())
+    ros.wait_for(lambda: starter.exit_code == 0)
+    assert [server.state for server in servers] == [ACTIVE] * 3
+
+
+@pytest.mark.parametrize("kind", [Twist, TwistStamped])
+def test_the_watchdog_stops_wheels_whose_commands_have_ceased(ros, kind):
+    ros.start("__ns:=/a", watchdog_timeout=0.1)
+    speeds = []
+    ros.peer.create_subscription(
+        kind, "/a/cmd_vel", lambda said: speeds.append(getattr(said, "twist", said).linear.x), 50
+    )
+    ros.add(WatchdogNode())
+    ros.wait_for(lambda: speeds)  # they may have been turning before it started
+    nav2, command = ros.peer.create_publisher(kind, "/a/cmd_vel", 1), kind()
+    getattr(command, "twist", command).linear.x = 0.25
+    ros.wait_for(lambda: speeds.count(0.25) >= 20 and speeds[-3:] == [0.25] * 3, lambda: nav2.publish(command))
+    ros.wait_for(lambda: speeds[-3:] == [0.0] * 3)
+    assert set(speeds) == {0.0, 0.25}
 
 
 def test_goals_are_as_nav2_needs_them_and_only_the_newest_result_counts(ros, driver):
@@ -205,6 +190,22 @@ def test_a_pose_is_composed_through_the_chain_and_only_news_counts():
     assert tree.lookup("base_link", 1.0) == (pytest.approx((10, 21.1, math.pi / 2)), "base_footprint")
     assert tree.update(odometry, 2.0) == set()
     assert tree.lookup("base_link", 7.0) is None
+
+
+def test_the_link_that_tf_lacks_is_named():
+    tree = TransformTree("map")
+    assert tree.missing_link("base_link", 0.0) is None
+    tree.update(TFMessage(transforms=[transform_to_ros(Pose(0, 0), "base_footprint", "base_link", 0)]), math.inf)
+    assert "lacks odometry for base_footprint" in tree.missing_link("base_link", 0.0)
+    odometry, localisation = (
+        partial(transform_to_ros, Pose(1, 0), *link) for link in (("odom", "base_footprint"), ("map", "odom"))
+    )
+    tree.update(TFMessage(transforms=[odometry(1.0)]), 1.0)
+    assert "lacks map -> odom" in tree.missing_link("base_link", 1.0)
+    tree.update(TFMessage(transforms=[localisation(1.0)]), 1.0)
+    assert tree.missing_link("base_link", 1.0) is None
+    tree.update(TFMessage(transforms=[odometry(9.0)]), 9.0)  # it has docked, which stops its lidar and so AMCL
+    assert "undock" in tree.missing_link("base_link", 9.0)
 
 
 @pytest.mark.parametrize(
