@@ -29,7 +29,7 @@ def world_sdf(scenario: Scenario, wall_files: Iterable[str] = ()) -> str:
     fill(add(world, "physics", name="default", type="ode"), max_step_size=STEP, real_time_factor=1)
     fill(add(world, "scene"), grid=False, shadows=False)
     sun = add(world, "light", name="sun", type="directional")
-    fill(sun, cast_shadows=False, diffuse=(0.9, 0.9, 0.9, 1), direction=(-0.3, 0.2, -0.9))
+    fill(sun, cast_shadows=False, visualize=False, diffuse=(0.9, 0.9, 0.9, 1), direction=(-0.3, 0.2, -0.9))
     _add_window(world, scenario)
     _add_floor(_static_link(world, "site-floor"), scenario)
     walls = _static_link(world, "site-walls")
@@ -76,15 +76,15 @@ def _add_window(world: Element, scenario: Scenario) -> None:
     fill(add(view, "camera_clip"), near=0.25, far=10 * distance)
     for unseen in ("GzSceneManager", "InteractiveViewControl", "CameraTracking", "EntityContextMenuPlugin"):
         _add_panel(gui, unseen, state="floating", width=5, height=5)
-    controls = _add_panel(gui, "WorldControl", "left", state="floating", width=121, height=72)
-    fill(controls, play_pause=True, step=True, start_paused=False, use_event=True)
+    controls = _add_panel(gui, "WorldControl", "left", state="floating", width=56, height=56)
+    fill(controls, play_pause=True, start_paused=False, use_event=True)
     statistics = _add_panel(gui, "WorldStats", "right", state="floating", width=290, height=110)
     fill(statistics, sim_time=True, real_time=True, real_time_factor=True)
 
 
 def _add_panel(gui: Element, name: str, bottom_corner: str = "", **properties: str | float) -> Element:
     plugin = add(gui, "plugin", filename=name, name=name)
-    frame = add(plugin, "gz-gui")
+    frame = fill(add(plugin, "gz-gui"), title=name)
     for key, value in {"showTitleBar": False, "resizable": False, **properties}.items():
         add(frame, "property", value, key=key, type={str: "string", bool: "bool"}.get(type(value), "double"))
     if bottom_corner:

@@ -15,6 +15,8 @@ def check_duplicates(patient: Patient, seen: Observation) -> Iterator[Finding]:
     if twins or seen.action_servers > 1:
         cure = "stop one Nav2; leave out nav2:=true for a robot that has its own. A killed node is listed for 20 s more"
         yield problem(f"there is more than one {' and '.join(twins) or f'server of {patient.action}'}", cure)
+    if seen.nodes["executor"] > 1:
+        yield problem("it has two executors", "pass executors:=false to the fleet, since the robot runs its own")
 
 
 def check_lifecycle(patient: Patient, seen: Observation) -> Iterator[Finding]:
@@ -73,7 +75,7 @@ def check_watchdog(patient: Patient, seen: Observation) -> Iterator[Finding]:
         return
     if any(each.node == _WATCHDOG and each.computer == wheels.computer for each in ends.publishers):
         return
-    cure = f"run 'ros2 launch cbtamp_ros robot.launch.py robot:={patient.robot.namespace} watchdog:=true' on the robot"
+    cure = f"run 'ros2 run cbtamp_ros watchdog --ros-args -r __ns:=/{patient.robot.namespace}' on the robot"
     senders = [each for each in ends.publishers if each.node in names.VELOCITY_CHAIN]
     if wheels.computer and all(sender.computer == wheels.computer for sender in senders):
         yield warning("a TurtleBot 3 keeps its last velocity if Nav2 dies, and it has no watchdog", cure)

@@ -64,6 +64,7 @@ BROKEN = [
     ({"is_docked": True, "scan": None}, "problem: it is on its dock"),
     ({"are_wheels_enabled": False}, "problem: its wheels are disabled"),
     ({"nodes": Counter(amcl=2)}, "problem: there is more than one amcl"),
+    ({"nodes": Counter(executor=2)}, "problem: it has two executors"),
     ({"action_servers": 2}, "problem: there is more than one server of /bo/follow_path"),
     ({"action_servers": 0, "states": {}}, "problem: Nav2's /bo/follow_path is not there"),
     (
