@@ -14,7 +14,6 @@ import contextlib
 import os
 import queue
 import re
-import resource
 import signal
 import subprocess
 import sys
@@ -22,6 +21,8 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from cbtamp_ros import Scenario, load_scenario, save_plan
 from cbtamp_ros.execution.ledger import Ledger
@@ -57,6 +58,11 @@ def cpu_seconds(pid: int) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
+def busy_seconds() -> float:
+    """Of the whole machine."""
+    return sum(map(int, Path("/proc/stat").read_text().split()[1:4])) / os.sysconf("SC_CLK_TCK")
+
+
 def gibibytes(pid: int, field: str) -> float:
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 2**20
 
@@ -79,26 +85,25 @@ def load(scenario: Scenario, folder: Path) -> None:
 
 
 def mission(path: Path, scenario: Scenario, folder: Path, words: list[str], referee: Path | None) -> int:
-    trace, walls = Trace(), {}
+    trace, clocks = Trace(), {}
 
     def note(news: TruePoses | Scan) -> None:
-        if isinstance(news, TruePoses) and news.time not in walls:
-            walls[news.time] = time.monotonic()
+        if isinstance(news, TruePoses) and news.time not in clocks:
+            clocks[news.time] = np.array([time.monotonic(), busy_seconds()])
             for name, pose in news.robots.items():
                 trace.add(name, news.time, pose)
 
     command = ["ros2", "launch", "cbtamp_ros", "fleet.launch.py", f"scenario:={path}", f"state_dir:={folder}"]
     with watched([*command, "sim:=gazebo", "headless:=true", "rviz:=false", *words], scenario, note) as (launch, _):
         launch.wait(LONGEST_RUN)
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     ledger = journal.read_entry(folder / journal.LEDGER_FILE, Ledger)
     if not (ledger and ledger.schedule):
         sys.exit("the launch ended before it had a plan")
-    run, driving = run_record(scenario, ledger, trace.rows), [when for when in walls if when >= ledger.epoch]
-    faults, pace = find_faults(scenario, run), (driving[-1] - driving[0]) / (walls[driving[-1]] - walls[driving[0]])
+    run, driving = run_record(scenario, ledger, trace.rows), [when for when in clocks if when >= ledger.epoch]
+    faults, (wall, busy) = find_faults(scenario, run), clocks[driving[-1]] - clocks[driving[0]]
     print(f"{run.outcome} in {run.makespan:.1f} s (planned {run.planned_makespan:.1f}); {run.replans} replans")
     print(f"smallest gap {run.min_gap or 0:.2f} m; broken rules: {faults or 'none'}")
-    print(f"{pace:.2f} times real time; {(usage.ru_utime + usage.ru_stime) / driving[-1]:.2f} CPU seconds per second")
+    print(f"{(driving[-1] - driving[0]) / wall:.2f} times real time, with {busy / wall:.2f} cores busy")
     save_plan(run, folder / "run.json")
     is_refused = (
         referee and subprocess.run([sys.executable, referee, "--executed", path, folder / "run.json"]).returncode

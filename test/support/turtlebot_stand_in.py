@@ -36,6 +36,7 @@ class TurtleBot:
             "controller_server": self._node("controller_server", exported["controller_server"] | (controller or {})),
             "velocity_smoother": self._node("velocity_smoother"),
         }
+        nodes["controller_server"].declare_parameter("unset.plugin", Parameter.Type.STRING)  # Nav2 has such too
         self.servers = {name: Lifecycle(node, name) for name, node in nodes.items()}
         self.goals = Server(SimpleNamespace(peer=nodes["controller_server"]), name="follow_path").goals
         base, self.commands = self._node(wheels), []

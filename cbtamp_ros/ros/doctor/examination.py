@@ -11,6 +11,7 @@ _CHECKS = (
     sensing_checks.check_tf,
     chain_checks.check_lifecycle,
     parameter_checks.check_robot,
+    parameter_checks.check_answers,
     parameter_checks.check_clock_source,
     parameter_checks.check_controller,
     parameter_checks.check_smoother,

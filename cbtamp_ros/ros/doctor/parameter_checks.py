@@ -10,7 +10,7 @@ from cbtamp_ros.ros.bringup.fitting import cannot_arrive
 from cbtamp_ros.ros.bringup.nav2 import TREE_FILE
 from cbtamp_ros.ros.bringup.nav2_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.doctor.findings import Finding, problem, warning
-from cbtamp_ros.ros.doctor.observation import Observation, Patient
+from cbtamp_ros.ros.doctor.observation import ACTIVE, Observation, Patient
 
 # The last words of the names of the parameters that the checks read.
 WANTED = frozenset(
@@ -42,6 +42,16 @@ def check_robot(patient: Patient, seen: Observation) -> Iterator[Finding]:
         yield warning("it is planned for as if it could move sideways", "unless it can, give it a turn_rate")
 
 
+def check_answers(patient: Patient, seen: Observation) -> Iterator[Finding]:
+    """What could not be read has not passed. A server that is not active has been reported already."""
+    there = [name for name in (*patient.servers, LOCAL_COSTMAP) if seen.nodes[name] or name in seen.states]
+    is_active = all(state == ACTIVE for state in seen.states.values())
+    if is_active and (silent := [name for name in there if name not in seen.parameters]):
+        yield problem(
+            f"the parameters of {', '.join(silent)} cannot be read", "if that lasts, check the network and the load"
+        )
+
+
 def check_clock_source(patient: Patient, seen: Observation) -> Iterator[Finding]:
     wrong = [node for node, values in seen.parameters.items() if values.get("use_sim_time") is not patient.is_simulated]
     if wrong := [node for node in wrong if "use_sim_time" in seen.parameters[node]]:
@@ -54,7 +64,7 @@ def check_clock_source(patient: Patient, seen: Observation) -> Iterator[Finding]
 def check_controller(patient: Patient, seen: Observation) -> Iterator[Finding]:
     values, chosen = seen.parameters.get("controller_server"), {}
     if values is None:
-        if seen.action_servers:
+        if seen.action_servers and not (seen.nodes["controller_server"] or "controller_server" in seen.states):
             yield warning("no controller_server tells its parameters", "see that its goal tolerance fits the margin")
         return
     for kind in ("controller", "goal_checker", "progress_checker"):

@@ -12,7 +12,8 @@ from rclpy.parameter import parameter_value_to_python
 
 from cbtamp_ros.ros.doctor.parameter_checks import WANTED
 
-_ASK_AGAIN_AFTER = 2.0
+_ASK_AGAIN_AFTER = 2.0  # seconds since the last answer
+_GIVE_UP_AFTER = 6.0  # on an answer, which DDS drops if it is ready before discovery is
 _STATE_NAMES = {1: "unconfigured", 2: "inactive", 3: "active", 4: "finalized"}
 
 
@@ -43,9 +44,10 @@ class Questions:
         return has_state and (self.parameters is not None or not self._list.service_is_ready())
 
     def ask(self) -> None:
+        patience = _GIVE_UP_AFTER if self._unanswered else _ASK_AGAIN_AFTER if self.is_answered else 0.0
         if not self.is_there:
             self.state = self.parameters = None
-        elif time.monotonic() - self._asked_at >= _ASK_AGAIN_AFTER or not (self.is_answered or self._unanswered):
+        elif time.monotonic() - self._asked_at >= patience:
             self._asked_at = time.monotonic()
             for future, client in self._unanswered.items():
                 client.remove_pending_request(future)
@@ -58,6 +60,7 @@ class Questions:
     def _call(self, client: Any, request: Any, on_answer: Callable[[Any], None]) -> None:
         def take(future: Any) -> None:
             if self._unanswered.pop(future, None):
+                self._asked_at = time.monotonic()
                 on_answer(future.result())
 
         future = client.call_async(request)
@@ -75,19 +78,22 @@ class Questions:
             self._call(self._list, ListParameters.Request(), self._note_names)
 
     def _note_names(self, answer: Any) -> None:
-        """One request each, since a single parameter that has no value yet spoils the answer for all."""
-        wanted = [name for name in answer.result.names if name.rpartition(".")[2] in WANTED]
-        values: dict[str, Any] = {}
-        for name in wanted:
-            self._call(self._get, GetParameters.Request(names=[name]), partial(self._note_value, values, name))
-        if not wanted:
-            self.parameters = values
+        self._fetch([[name for name in answer.result.names if name.rpartition(".")[2] in WANTED]], {})
 
-    def _note_value(self, values: dict[str, Any], name: str, answer: Any) -> None:
-        if answer.values and (value := parameter_value_to_python(answer.values[0])) is not None:
-            values[name] = value
-        if not self._unanswered:
-            self.parameters = values
+    def _fetch(self, batches: list[list[str]], values: dict[str, Any]) -> None:
+        """One request at a time, since a service drops those beyond its queue."""
+        if batches:
+            self._call(self._get, GetParameters.Request(names=batches[0]), partial(self._note_values, batches, values))
+        else:
+            self.parameters = {name: value for name, value in values.items() if value is not None}
+
+    def _note_values(self, batches: list[list[str]], values: dict[str, Any], answer: Any) -> None:
+        asked, *rest = batches
+        if len(answer.values) == len(asked):
+            values = values | dict(zip(asked, map(parameter_value_to_python, answer.values), strict=True))
+        elif len(asked) > 1:  # a single parameter that has no value yet spoils the answer for all
+            rest += [asked[: len(asked) // 2], asked[len(asked) // 2 :]]
+        self._fetch(rest, values)
 
     def close(self) -> None:
         self._unanswered = {}

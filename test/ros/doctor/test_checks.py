@@ -28,7 +28,7 @@ def healthy(patient=PATIENT):
         nodes=Counter(patient.servers),
         action_servers=1,
         states=dict.fromkeys(patient.servers, "active"),
-        parameters=nav2_sections(patient.robot, options),
+        parameters={name: {} for name in patient.servers} | nav2_sections(patient.robot, options),
         topics=commands(Endpoint("create3", "TwistStamped")),
         pose=patient.robot.start,
         **dict.fromkeys(("odometry", "scan", "costmap"), Stream(0.2, 0.05)),
@@ -65,6 +65,7 @@ BROKEN = [
     ({"are_wheels_enabled": False}, "problem: its wheels are disabled"),
     ({"nodes": Counter(amcl=2)}, "problem: there is more than one amcl"),
     ({"nodes": Counter(executor=2)}, "problem: it has two executors"),
+    ({"parameters": {}}, "problem: the parameters of map_server, amcl, controller_server"),
     ({"action_servers": 2}, "problem: there is more than one server of /bo/follow_path"),
     ({"action_servers": 0, "states": {}}, "problem: Nav2's /bo/follow_path is not there"),
     (
