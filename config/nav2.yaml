@@ -65,7 +65,7 @@ lifecycle_manager:
   autostart: true
   bond_timeout: 0.0  # executors notice a dead server, and a busy computer must not bring down a live one
 
-# The rest is for the commander driver only.
+# These are for the commander driver, and for `cbtamp export --real`.
 
 planner_server:
   planner_plugins: [GridBased]
@@ -99,3 +99,20 @@ bt_navigator:
   global_frame: map
   odom_topic: odom
   default_server_timeout: 500  # milliseconds; the stock 20 fails on a computer that runs several robots
+
+# The rest is for `cbtamp export --real` only: Nav2's own launch starts every server, and fails if one cannot configure.
+
+velocity_smoother: {}
+
+collision_monitor:
+  cmd_vel_in_topic: cmd_vel_smoothed
+  cmd_vel_out_topic: cmd_vel
+  source_timeout: 1.0
+  observation_sources: [scan]
+  scan: {type: scan, topic: scan}
+  polygons: [body]
+  body: {type: polygon, action_type: approach, footprint_topic: local_costmap/published_footprint, time_before_collision: 1.0}
+
+docking_server:
+  dock_plugins: [dock]
+  dock: {plugin: "opennav_docking::SimpleChargingDock"}

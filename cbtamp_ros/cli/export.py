@@ -80,7 +80,7 @@ def _for_real_robots(scenario: Scenario, options: "Nav2Options", arguments: argp
             _warn(f"{name}: {reason}")
         own = replace(options, stamped_cmd_vel=_is_stamped(robot, options.distro, arguments))
         if arguments.merge is None:
-            sections = nav2.nav2_sections(robot, own)
+            sections = nav2.nav2_sections(robot, own, every_server=True)
         else:
             theirs = nav2_file.read_sections(arguments.merge, robot.namespace, fleet)
             _refuse_to_replace(user_path(arguments.merge), site_files.nav2_file(options.map_file.parent, robot))

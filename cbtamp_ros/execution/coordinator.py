@@ -157,7 +157,8 @@ class Coordinator:
     def _await_robots(self, bulletin: Bulletin, uptime: float) -> None:
         missing = "; ".join(f"{name}: {c.alarm.text}" for name, c in bulletin.robots.items() if c.alarm)
         lacks_pose = any(c.pose is None for c in bulletin.robots.values()) and not self._settings.start_without_missing
-        if lacks_pose and self.ledger.paused:  # an operator is there, and giving robots their poses takes time
+        is_any_ready = not all(clearance.alarm for clearance in bulletin.robots.values())
+        if self.ledger.paused and (lacks_pose or not is_any_ready):  # an operator is there, and setting robots up
             self._attended_until = uptime
         if missing and uptime < self._attended_until + self._settings.ready_timeout:
             if uptime > _REMINDER_INTERVAL / 2:

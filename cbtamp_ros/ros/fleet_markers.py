@@ -41,7 +41,8 @@ def _draw_robot(sketch: Sketch, robot: Robot, pose: Pose, clearance: Clearance, 
     above = pose.x, pose.y + robot.size + 0.1
     if clearance.alarm:
         sketch.ring("alarms", pose.point, robot.size, RED, 0.06)
-        sketch.text("alarms", above, f"{robot.name}: {clearance.alarm.text}", RED)
+        cause = clearance.alarm.text.split("; ")[0]  # the cure would run across the whole site, and is in the log
+        sketch.text("alarms", above, f"{robot.name}: {cause}", RED)
     else:
         sketch.text(
             "names", above, robot.name + (f" waits for {clearance.waiting_for}" if clearance.waiting_for else "")

@@ -126,3 +126,14 @@ def test_nothing_drives_while_a_robot_could_be_anywhere_unless_that_is_allowed(a
     run = sim.run(200)
     assert len(run.robots["b"].actions) == 4 * allowed
     assert allowed or "gave up waiting for a: no pose" in sim.coordinator.ledger.error[1]
+
+
+@pytest.mark.parametrize("lacking", ["pose", "nav2"])
+def test_a_paused_fleet_waits_for_its_operator_to_set_the_robots_up(lacking):
+    sim = Simulation(planned("lone")[0], settings=Settings(ready_timeout=10.0, autostart=False))
+    sim.world.robots["a"].has_pose = lacking != "pose"
+    sim.drivers["a"].missing = lambda: "Nav2 is not there" if lacking == "nav2" else None
+    assert not sim.run_until(lambda: sim.coordinator.ledger.schedule or sim.coordinator.ledger.error, 60)
+    sim.world.robots["a"].has_pose, sim.drivers["a"].missing = True, lambda: None
+    sim.coordinator.resume()
+    assert finish(sim).replans == 0

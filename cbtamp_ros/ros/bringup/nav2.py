@@ -27,6 +27,7 @@ _PACKAGES = {
     "bt_navigator": "nav2_bt_navigator",
 }
 _FOR_THE_COMMANDER = ("planner_server", GLOBAL_COSTMAP, "behavior_server", "bt_navigator")
+_FOR_STOCK_BRINGUP = ("velocity_smoother", "collision_monitor", "docking_server")
 _BEFORE_PATH_HANDLERS = ("humble", "iron", "jazzy", "kilted")
 _SEARCH_DISTANCE = "max_robot_pose_search_dist"
 
@@ -60,14 +61,16 @@ def nav2_parameters(robot: Robot, options: Nav2Options) -> dict[str, Any]:
     return under_namespace(nav2_sections(robot, options), robot.namespace)
 
 
-def nav2_sections(robot: Robot, options: Nav2Options) -> Sections:
+def nav2_sections(robot: Robot, options: Nav2Options, every_server: bool = False) -> Sections:
+    """Those of the servers that the driver needs, or of `every_server` that Nav2's own launch starts."""
+    needless = (*_FOR_STOCK_BRINGUP, *(() if options.driver == "commander" else _FOR_THE_COMMANDER))
     common: dict[str, Any] = {"use_sim_time": options.is_simulated}
     if options.stamped_cmd_vel is not None:
         common[STAMPED] = options.stamped_cmd_vel
     sections = {
         node: common | flattened(values)
         for node, values in yaml.safe_load(shared_file("config/nav2.yaml").read_text()).items()
-        if options.driver == "commander" or node not in _FOR_THE_COMMANDER
+        if every_server or node not in needless
     }
     for path, value in flattened(_fitted(robot, options)).items():
         node, name = path.split(".", 1)
@@ -106,7 +109,10 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         "behavior_server.local_frame": odom,
         "behavior_server.robot_base_frame": base,
         "bt_navigator.robot_base_frame": base,
-        "bt_navigator.default_nav_through_poses_bt_xml": str(options.map_file.with_name(TREE_FILE)),
+        "velocity_smoother.max_velocity": [float(body.speed), 0.0, float(body.turn_rate or 1.0)],
+        "velocity_smoother.min_velocity": [-float(body.speed), 0.0, -float(body.turn_rate or 1.0)],
+        "collision_monitor.base_frame_id": base,
+        "collision_monitor.odom_frame_id": odom,
         "lifecycle_manager.node_names": servers(options.driver),
     }
     for costmap in COSTMAPS:
@@ -116,6 +122,8 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         # A costmap lives a level down, so its topics need their full names.
         values[f"{costmap}.obstacle_layer.scan.topic"] = names.of_robot(robot.name, names.SCAN)
     values[f"{GLOBAL_COSTMAP}.static_layer.map_topic"] = names.of_robot(robot.name, "map")
+    if options.driver == "commander":
+        values["bt_navigator.default_nav_through_poses_bt_xml"] = str(options.map_file.with_name(TREE_FILE))
     if options.is_simulated:  # a real robot's pose is for its operator to give
         values["amcl.set_initial_pose"] = True
         values["amcl.initial_pose"] = {

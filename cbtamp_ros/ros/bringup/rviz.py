@@ -10,7 +10,7 @@ from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.site_map import free_bounds
 from cbtamp_ros.viz.palette import robot_colour
 
-_VIEW_PIXELS = 900, 700
+_VIEW_PIXELS = 840, 700
 _CLICK_METRES, _CLICK_RADIANS = 0.1, 0.1  # how well a pose is clicked; from RViz's own 0.5 m, AMCL jumps on the way
 
 

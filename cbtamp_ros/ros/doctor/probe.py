@@ -23,12 +23,13 @@ from cbtamp_ros.ros.bringup.nav2_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.doctor.chain_checks import VELOCITY_TYPES
 from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, Patient, Stream, Topic
 from cbtamp_ros.ros.doctor.questions import Questions
-from cbtamp_ros.ros.node import LATCHED
+from cbtamp_ros.ros.node import LATCHED, NEWEST
 from cbtamp_ros.ros.options import TF_CONVENTIONS
 from cbtamp_ros.ros.poses import STATIC_TF, TransformTree
 
 PERIOD = 0.5
-_LIVE = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A message that waited in a long queue would seem to come from a clock that is behind.
+_TF = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 _WATCHED_TYPES = *VELOCITY_TYPES, "LaserScan", "PolygonStamped"
 _CREATE3_TOPICS = {"dock_status": "DockStatus", "wheel_status": "WheelStatus"}
 _WINDOW = 5.0
@@ -80,8 +81,8 @@ class Probe:
             for name, convention in TF_CONVENTIONS.items()
             if convention and convention["tf_topic"] != patient.wiring.tf_topic
         }
-        self._keep_newest(LaserScan, names.SCAN, _LIVE, self._scans)
-        self._keep_newest(OccupancyGrid, names.LOCAL_COSTMAP, _LIVE, self._costmaps)
+        self._keep_newest(LaserScan, names.SCAN, NEWEST, self._scans)
+        self._keep_newest(OccupancyGrid, names.LOCAL_COSTMAP, NEWEST, self._costmaps)
         self._keep_newest(OccupancyGrid, "map", LATCHED)
         self._keep_newest(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
         try:
@@ -89,7 +90,7 @@ class Probe:
         except ImportError:
             return  # no TurtleBot 4 here; a docked one would still be noticed by its silent lidar
         for topic, kind in _CREATE3_TOPICS.items():
-            self._keep_newest(getattr(create3, kind), topic, _LIVE)
+            self._keep_newest(getattr(create3, kind), topic, NEWEST)
 
     def _subscribe(self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile) -> None:
         self._subscriptions.append(self._node.create_subscription(kind, topic, callback, qos))
@@ -112,7 +113,7 @@ class Probe:
                 link = next(each for each in message.transforms if each.child_frame_id.lstrip("/") == moving)
                 self._odometry.add(link.header.stamp)
 
-        self._subscribe(TFMessage, topic, receive, _LIVE)
+        self._subscribe(TFMessage, topic, receive, _TF)
         self._subscribe(TFMessage, f"{topic}_static", partial(tree.update, received=math.inf), STATIC_TF)
         return tree, base
 

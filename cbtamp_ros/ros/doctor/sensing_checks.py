@@ -18,6 +18,7 @@ _UNDOCK = "ros2 action send_goal {} irobot_create_msgs/action/Undock '{{}}'"
 _SYNCHRONISE = "have all its computers and this one take their time from one NTP server"
 _LONGEST_SCAN_GAP = 0.5
 _LONGEST_LAG = 1.0  # AMCL dates its transform this far ahead
+_LOST_SIGMA = 0.75  # a pose from a stock RViz starts at 0.5 m, which shrinks only as the robot drives
 _FEW_WALLS, _MANY_WALLS = 0.02, 0.2  # shares of a map's walls that the other map lacks
 
 
@@ -107,4 +108,5 @@ def check_pose(patient: Patient, seen: Observation) -> Iterator[Finding]:
     if not Walls.of(patient.scenario).is_free(np.array([seen.pose.point]))[0]:
         yield problem(f"it believes itself at ({seen.pose.x:.2f}, {seen.pose.y:.2f}), in a wall or off the map", cure)
     elif seen.pose_sigma is not None and seen.pose_sigma > max(patient.robot.margin, 0.15):
-        yield warning(f"AMCL is unsure of its place by {seen.pose_sigma:.2f} m, more than its margin", cure)
+        what = f"AMCL is unsure of its place by {seen.pose_sigma:.2f} m, more than its margin"
+        yield Finding(seen.pose_sigma > _LOST_SIGMA, what, cure)

@@ -63,6 +63,8 @@ def test_the_file_names_no_namespace_since_nav2s_launch_adds_it(export, tmp_path
     assert "ros__parameters" in content["local_costmap"]["local_costmap"]
     assert "*id" not in (tmp_path / "out/nav2_r1.yaml").read_text()
     assert "set_initial_pose" not in values(content, "amcl")
+    chain = "controller_server", "velocity_smoother", "collision_monitor"
+    assert [values(content, node)["enable_stamped_cmd_vel"] for node in chain] == [True] * 3
 
 
 def test_our_controller_replaces_theirs_under_the_name_that_their_trees_know(export):

@@ -79,6 +79,7 @@ BROKEN = [
     ({"pose": None}, "problem: there is no frame base_link on /bo/tf"),
     ({"pose": None, "convention": "shared"}, "problem: its frames are not on /bo/tf; pass tf:=shared"),
     ({"pose": Pose(-5, 2)}, "problem: it believes itself at (-5.00, 2.00)"),
+    ({"pose_sigma": 3.0}, "problem: AMCL is unsure"),
     ({"pose_sigma": 0.5}, "warning: AMCL is unsure"),
     ({"odometry": Stream(0.1, 40.0)}, "problem: the clocks of its lidar and its odometry"),
     ({"costmap": Stream(1.0, -30.0)}, "problem: its clock is 30.1 s off Nav2's"),
