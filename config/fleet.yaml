@@ -102,3 +102,5 @@
     nav2_on_robot: true
     # Seconds that wheels keep their last command; 0 is for ever (0 to 60)
     wheel_timeout: 0.0
+    # Seconds that a command takes to reach the wheels (0 to 2)
+    wheel_delay: 0.0

@@ -54,7 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _examine(patients: list["Patient"], timeout: float) -> dict[str, list[Finding]]:
     """Until every robot passes, or the time is over and there has been enough of it to tell."""
     from cbtamp_ros.ros.doctor.examination import examine
-    from cbtamp_ros.ros.doctor.probe import PERIOD, Probe, see_the_whole_graph
+    from cbtamp_ros.ros.doctor.probe import PERIOD, Probe
+    from cbtamp_ros.ros.node import see_the_whole_graph
     from cbtamp_ros.ros.remote import Remote
 
     see_the_whole_graph()

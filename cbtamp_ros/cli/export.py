@@ -15,8 +15,6 @@ from cbtamp_ros.model.scenario import Robot, Scenario
 if TYPE_CHECKING:
     from cbtamp_ros.ros.bringup.nav2 import Nav2Options
 
-_MOST_CHANGES_NAMED = 8
-
 
 def register(commands: Commands) -> None:
     summary = "write a Gazebo world, a map and Nav2 parameters for a scenario"
@@ -84,10 +82,9 @@ def _for_real_robots(scenario: Scenario, options: "Nav2Options", arguments: argp
         else:
             theirs = nav2_file.read_sections(arguments.merge, robot.namespace, fleet)
             _refuse_to_replace(user_path(arguments.merge), site_files.nav2_file(options.map_file.parent, robot))
-            sections, warnings = nav2_merge.merged(theirs, robot, own, arguments.merge)
+            sections, warnings = nav2_merge.merged(theirs, robot, fleet, own, arguments.merge)
             for node, changed in nav2_merge.differences(theirs, sections).items():
-                more = ", ..." * (len(changed) > _MOST_CHANGES_NAMED)
-                print(f"{name}: changed {node}: {', '.join(changed[:_MOST_CHANGES_NAMED])}{more}", file=sys.stderr)
+                print(f"{name}: changed {node}: {', '.join(changed)}", file=sys.stderr)
             _warn(*warnings)
         contents[name] = nav2_file.without_namespace(sections)
     if options.frame_prefix:

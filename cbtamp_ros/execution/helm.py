@@ -10,6 +10,7 @@ from cbtamp_ros.execution.ports import Driver, GoalResult
 from cbtamp_ros.execution.route import SPACING, Route
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.tracking import YAW_ACCEPTED, YAW_TOLERANCE, Body
+from cbtamp_ros.execution.turning import Turning
 from cbtamp_ros.model.geometry import Point, Pose, bearing, wrap
 
 _CANCEL_AGAIN_AFTER = 0.5
@@ -17,7 +18,6 @@ _CANCEL_IN_TRANSIT = 5.0  # so long after a cancel of our own, it may still hit 
 _HUNG_AT_GOAL_AFTER = 1.5  # a stateful RPP can sit at the end of its path for good
 _LONGEST_BACKOFF = 10.0
 _LONGEST_SWING = 2.0  # wheels that turn for longer after a goal have missed its stop, and need another
-_OVERSHOOT_ALLOWED = YAW_TOLERANCE / 2
 _TURN_THAT_IS_PROGRESS = 0.5
 _TURN_OF_ITS_OWN = 2.5 * YAW_TOLERANCE
 _GOALS_REMEMBERED = 8
@@ -57,6 +57,7 @@ class Helm:
         self._stuck_for = 0.0
         self._first_yaw: float | None = None
         self._turned = 0.0
+        self._turning = Turning()
         self._failure: str | None = None
         self._obstructed = False
 
@@ -73,6 +74,7 @@ class Helm:
     def _recover(self) -> None:
         self._tries, self._stuck_for, self._retry_at = 0, 0.0, -math.inf
         self._first_yaw, self._turned = None, 0.0
+        self._turning.move_on()
         self._failure, self._obstructed = None, False
 
     def allow_retries(self) -> None:
@@ -141,6 +143,9 @@ class Helm:
             self._recover()
             return True
         self._watch_for_stall(elapsed, pose)
+        if self._goal.kind == "turn" and self._turning.is_nudge_over(now):
+            self.stop(now)
+            return False
         if self._is_stopping:
             return False
         end_yaw = yaw if end == target else None
@@ -148,7 +153,8 @@ class Helm:
         if is_in_place:
             self._settle(now, route.body, pose, yaw, is_swinging)
         elif self._may_send(now):
-            is_lining_up = route.body.swings_wide and self._line_up(now, route, pose, end, is_swinging)
+            swings_wide = route.body.swings_wide or self._turning.has_overshot
+            is_lining_up = swings_wide and self._line_up(now, route, pose, end, is_swinging)
             if not is_lining_up and self._needs_path(now, route, end, end_yaw):
                 self._send_path(now, route, pose, end, end_yaw)
         return False
@@ -284,7 +290,7 @@ class Helm:
         is_retry = not self.has_goal or self._is_forgotten(now)
         if is_retry or not is_under_way or math.dist(pose.point, goal.end.point) > body.goal_tolerance / 2:
             self._tries += is_retry
-            aim = goal.end.yaw if is_under_way else _aim(body, pose, yaw)
+            aim = goal.end.yaw if is_under_way else self._turning.begin(now, body, pose, yaw)
             self._send(now, _Goal("turn", self.progress, yaw, Pose(*pose.point, aim)), [pose.point])
 
     def _send(self, now: float, goal: _Goal, points: list[Point]) -> None:
@@ -296,10 +302,3 @@ class Helm:
 
 def _faces(pose: Pose, yaw: float) -> bool:
     return abs(wrap(pose.yaw - yaw)) <= YAW_ACCEPTED
-
-
-def _aim(body: Body, pose: Pose, yaw: float) -> float:
-    """The controller turns at full rate until it is within its tolerance, so a fast robot is aimed short."""
-    turn = wrap(yaw - pose.yaw)
-    short = body.braking_angle(turn) - YAW_TOLERANCE - _OVERSHOOT_ALLOWED
-    return wrap(yaw - math.copysign(short, turn)) if short > 0 else yaw

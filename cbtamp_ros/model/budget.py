@@ -1,12 +1,17 @@
 """How long a search may go on."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 
 class OutOfTimeError(Exception):
     """The time limit passed, or the caller asked to stop. Never leaves `plan()`."""
+
+
+class _GivenUpError(Exception):
+    pass
 
 
 class Budget:
@@ -20,6 +25,7 @@ class Budget:
         self.seconds = seconds
         self.work = 0.0
         self._stop = stop
+        self._give_up: Callable[[], bool] | None = None
         self._started = time.perf_counter()
 
     @property
@@ -34,3 +40,15 @@ class Budget:
         self.work += work
         if self.elapsed > self.seconds or (self._stop is not None and self._stop()):
             raise OutOfTimeError
+        if self._give_up is not None and self._give_up():
+            raise _GivenUpError
+
+    @contextlib.contextmanager
+    def giving_up_when(self, condition: Callable[[], bool]) -> Iterator[None]:
+        """Ends the search within, and leaves the rest of the budget to another."""
+        self._give_up = condition
+        try:
+            with contextlib.suppress(_GivenUpError):
+                yield
+        finally:
+            self._give_up = None

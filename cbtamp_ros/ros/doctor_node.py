@@ -12,8 +12,8 @@ from cbtamp_ros.ros import names
 from cbtamp_ros.ros.doctor.examination import examine
 from cbtamp_ros.ros.doctor.findings import Finding, Verdict, problems_in
 from cbtamp_ros.ros.doctor.observation import Patient
-from cbtamp_ros.ros.doctor.probe import PERIOD, Probe, see_the_whole_graph
-from cbtamp_ros.ros.node import LATCHED, FleetNode, run_node
+from cbtamp_ros.ros.doctor.probe import PERIOD, Probe
+from cbtamp_ros.ros.node import LATCHED, FleetNode, run_node, see_the_whole_graph
 
 _LASTING = 5.0  # seconds; a problem that is gone sooner was Nav2 starting up, and is not worth a line
 

@@ -146,6 +146,12 @@ def _descriptor(default: Any, description: str, allowed: tuple[Any, ...]) -> Par
     return descriptor
 
 
+def see_the_whole_graph() -> None:
+    """Call before ROS starts. A discovery server tells an ordinary client only of the topics that it uses."""
+    if os.environ.get("ROS_DISCOVERY_SERVER"):
+        os.environ["ROS_SUPER_CLIENT"] = "TRUE"
+
+
 def run_node(make_node: Callable[[], FleetNode]) -> int:
     """Spin a node until it ends or is told to. ROS stays up after a signal, so that goals can still be cancelled."""
     signals: list[int] = []

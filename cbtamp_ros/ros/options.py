@@ -61,6 +61,7 @@ class SimOptions:
     robots_only: bool = setting(False, "Simulate wheels, odometry and a laser, and leave the driving to a real Nav2")
     nav2_on_robot: bool = setting(True, "If false, a 'silent' fault also cuts the wheels off from Nav2's commands")
     wheel_timeout: float = setting(0.0, "Seconds that wheels keep their last command; 0 is for ever", 0.0, 60.0)
+    wheel_delay: float = setting(0.0, "Seconds that a command takes to reach the wheels", 0.0, 2.0)
 
     def __post_init__(self) -> None:
         check_ranges(self)
@@ -74,6 +75,7 @@ class SimOptions:
             uses_filter=self.filter_noise,
             nav2_on_robot=self.nav2_on_robot,
             wheel_timeout=self.wheel_timeout or math.inf,
+            wheel_delay=self.wheel_delay,
         )
 
 
@@ -92,8 +94,9 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
         elif "ros__parameters" not in section.entries():
             sections += section.entries().items()
         else:
-            _check_node_name(section)
             given = section["ros__parameters"]
+            if given.entries().keys() & known.keys():
+                _check_node_name(section)
             given.allow([*known, "use_sim_time"])
             read = {key: _value(entry, known[key]) for key, entry in given.entries().items() if key in known}
             values |= read if name == "/**" else {}

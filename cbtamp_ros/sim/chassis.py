@@ -2,8 +2,9 @@
 
 import math
 import random
+from collections import deque
 
-from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.execution.tracking import CONTROL_PERIOD, Body
 from cbtamp_ros.model.geometry import Pose, wrap
 
 _ERROR_LASTS_METRES = 1.0
@@ -13,17 +14,22 @@ _METRES_PER_RADIAN = 0.2
 class Chassis:
     """A differential drive with limits on speed and acceleration.
 
-    Without a turn rate the robot is holonomic, as in its plan, and `slide` moves it.
+    Without a turn rate the robot is holonomic, as in its plan, and `slide` moves it. A command to `drive` takes effect
+    `delay` seconds later.
     """
 
-    def __init__(self, body: Body, pose: Pose) -> None:
+    def __init__(self, body: Body, pose: Pose, delay: float = 0.0) -> None:
         self.body = body
         self.pose = pose
         self.speed = self.spin = 0.0
         self.power = 1.0  # the share of a command that the wheels deliver
         self._acceleration, self._angular_acceleration = body.acceleration, body.angular_acceleration
+        self._on_their_way = deque([(0.0, 0.0)] * round(delay / CONTROL_PERIOD))
 
     def drive(self, speed: float, spin: float, seconds: float) -> None:
+        if self._on_their_way:
+            self._on_their_way.append((speed, spin))
+            speed, spin = self._on_their_way.popleft()
         if not (speed or spin or self.speed or self.spin):
             return
         top_spin = self.body.turn_rate or 1.0

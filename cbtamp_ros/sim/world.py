@@ -31,7 +31,8 @@ class Conditions:
     """`noise` is the RMS error of localisation in metres; with `uses_filter` the scenario says how large it is.
 
     `loss` is the share of messages that a `Simulation` drops. Without `nav2_on_robot`, commands reach the wheels over
-    the network. Wheels that get none keep the last one for `wheel_timeout` seconds.
+    the network. Wheels that get none keep the last one for `wheel_timeout` seconds. Each command takes
+    `wheel_delay` seconds to reach them.
     """
 
     faults: Sequence[Fault] = ()
@@ -41,6 +42,7 @@ class Conditions:
     uses_filter: bool = False
     nav2_on_robot: bool = True
     wheel_timeout: float = math.inf
+    wheel_delay: float = 0.0
 
 
 class SimRobot:
@@ -50,14 +52,14 @@ class SimRobot:
     """
 
     def __init__(self, robot: Robot, localiser: Localiser | FilterError, conditions: Conditions | None = None) -> None:
-        self.chassis = Chassis(Body.of(robot), robot.start)
+        self._conditions = conditions or Conditions()
+        self.chassis = Chassis(Body.of(robot), robot.start, self._conditions.wheel_delay)
         self.server = ControllerServer(self.chassis)
         self.localiser = localiser
         self.believed = self.localiser.estimate(robot.start)
         self.is_connected = self.has_pose = self.has_nav2 = True
         self.crashes = 0
         self.faults: list[tuple[float, Fault]] = []
-        self._conditions = conditions or Conditions()
         self._in_transit: list[Callable[[], None]] = []
         self._has_real_nav2 = self._is_restarted = False
         self._command = Command()

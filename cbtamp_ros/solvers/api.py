@@ -1,5 +1,6 @@
 """`plan()`: checks the options, runs a solver, and lets no plan out unvalidated."""
 
+import contextlib
 import math
 import os
 import random
@@ -29,6 +30,7 @@ SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
 }
 DEFAULT_TIME_LIMIT = 60.0
 _REPORT_EVERY = 0.2
+_WORK_BEFORE_THE_RIM = 10_000  # more keeps robots off the rim under tighter deadlines, and delays those that need it
 
 
 def plan(
@@ -84,16 +86,33 @@ def plan(
 
 def _search(context: Context, solve: Callable[[Context, TaskModel], None]) -> None:
     """Robots stand well inside their stations, unless only spots on the very rim give a plan."""
-    for inset in (True, False):
-        model = TaskModel(context.scenario, context.roadmaps, context.budget, inset=inset)
-        try:
+    model = TaskModel(context.scenario, context.roadmaps, context.budget)
+    if model.places.is_inset:
+        chance = context.rng.getstate()
+        with contextlib.suppress(ImpossibleError, NoPlanError), context.budget.giving_up_when(_is_in_vain(context)):
             check_possible(model)
             solve(context, model)
-        except (ImpossibleError, NoPlanError):
-            if not model.places.is_inset:
-                raise
-        if context.has_plan or not model.places.is_inset:
+        if context.has_plan:
             return
+        context.best = context.best_cost = None  # a late plan would be the one to beat, and stall the next search
+        context.rng.setstate(chance)
+        model = TaskModel(context.scenario, context.roadmaps, context.budget, inset=False)
+    check_possible(model)
+    solve(context, model)
+
+
+def _is_in_vain(context: Context) -> Callable[[], bool]:
+    """Whether a search that has met with failure has gone on for as long again, or a third of the time, to no avail."""
+    budget, limit = context.budget, math.inf
+
+    def is_in_vain() -> bool:
+        nonlocal limit
+        if context.failure is None or context.has_plan:
+            return False
+        limit = min(limit, 2 * budget.work + _WORK_BEFORE_THE_RIM)
+        return budget.work > limit or budget.elapsed > budget.seconds / 3
+
+    return is_in_vain
 
 
 def _check_options(solver: str, time_limit: float, options: Options) -> None:

@@ -117,3 +117,12 @@ def test_the_planner_codes_that_mean_an_obstacle_get_it_planned_round(code):
     sim.run(10)
     assert (("a", "blocked") in alarms(sim)) == (code in (305, 306, 308))
     assert any(ports.MEANINGS[code] in event.text for event in sim.events)
+
+
+@pytest.mark.parametrize("delay", [0.15, 0.3, 0.4])
+@pytest.mark.parametrize("turn_rate", [1.0, 1.9, 2.8])
+def test_a_robot_whose_commands_arrive_late_comes_to_rest_facing_its_way(turn_rate, delay):
+    sim = lone_robot(ABOUT_TURNS, Conditions(wheel_delay=delay), turn_rate=turn_rate, speed=0.28, margin=0.15)
+    run = finish(sim)
+    assert run.makespan < run.planned_makespan + 12
+    assert not alarms(sim)

@@ -1,5 +1,7 @@
 """Robots are sent well inside a station, as far as there is room."""
 
+from unittest import mock
+
 import pytest
 import shapely
 from fleet_sites import box, robot
@@ -58,3 +60,19 @@ def test_a_deadline_that_only_the_rim_meets_is_met():
     robots = {"a": scanner(1, 1, speed=0.1)}
     robots["a"].pop("turn_rate")
     assert planned_depths(BAY, robots, deadline=31.5) == pytest.approx([0], abs=1e-3)
+
+
+def test_the_search_on_the_rim_starts_afresh():
+    small, large = ({**scanner(0.6, y, radius=radius), "speed": 0.3} for y, radius in ((0.6, 0.18), (1.7, 0.24)))
+    site = {
+        "bounds": [0, 0, 7, 4.6],
+        "robots": {"small": small, "large": large},
+        "stations": {"strip": {"area": box(2.3, 0.4, 3.7, 0.8)}, "edge": {"area": box(4.6, 0, 6.4, 0.7)}},
+        "tasks": {name: {"do": "scan", "at": name, "robots": 2} for name in ("strip", "edge")},
+    }
+    scenario = parse_scenario(str(site))
+    with mock.patch("cbtamp_ros.tasking.places.INSET_SHARES", [0.0]):
+        deadline = plan(scenario).makespan + 0.1
+    assert plan(scenario).makespan > deadline
+    site["tasks"] = {name: {**task, "deadline": deadline} for name, task in site["tasks"].items()}
+    assert plan(parse_scenario(str(site))).makespan <= deadline

@@ -20,6 +20,7 @@ Sections: TypeAlias = dict[str, Parameters]
 EVERY_NODE = "**"
 LOCAL_COSTMAP, GLOBAL_COSTMAP = COSTMAPS = "local_costmap/local_costmap", "global_costmap/global_costmap"
 _PARAMETERS_KEY = "ros__parameters"
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # libyaml, which ROS reads them with too
 
 
 def read_sections(path: str | os.PathLike[str], namespace: str, fleet: Collection[str]) -> Sections:
@@ -29,7 +30,7 @@ def read_sections(path: str | os.PathLike[str], namespace: str, fleet: Collectio
     _check_shape(file)
     file.report.raise_problems()
     try:
-        content = yaml.safe_load(text) or {}
+        content: dict[Any, Any] = next(filter(None, yaml.load_all(text, _LOADER)), {})
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path}: not a ROS parameter file: {' '.join(str(error).split())}") from error
     sections: Sections = {}

@@ -1,6 +1,8 @@
 """Joins our Nav2 parameters with the user's: ours into a robot's own file, or the user's few over ours."""
 
-from collections.abc import Iterator
+import difflib
+import re
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from cbtamp_ros.model.errors import InputError
@@ -17,6 +19,8 @@ _PLUGIN_LISTS = {
     "progress_checker_plugins": "progress_checker",
 }
 _ROBOT_FRAMES = ("odom", "base_link", "base_footprint")
+_ROBOT_TOPICS = re.compile(r"/(scan|odom|map|cmd_vel\w*|(local|global)_costmap/\w+)")
+_AMCL_TUNING = ("max_beams", "update_min_", "alpha", "sigma_hit")
 _RATED_SPEEDS = {"turtlebot3_burger": 0.22, "turtlebot3_waffle": 0.26, "turtlebot4": 0.306}
 
 
@@ -30,11 +34,20 @@ def overridden(ours: Sections, theirs: Sections, source: str) -> Merged:
     unused = [node for node in theirs if node not in (*ours, EVERY_NODE)]
     if unused and len(unused) == len(theirs):
         raise InputError(f"{source}: no node '{unused[0]}' is started; {suggestion(unused[0], ours)}")
-    sections = {}
+    sections, warnings = {}, [f"not used, since no such node is started: {', '.join(unused)}"] * bool(unused)
     for node, values in ours.items():
         given = theirs.get(EVERY_NODE, {}) | theirs.get(node, {})
         sections[node] = values | {name: _typed_like(value, values.get(name)) for name, value in given.items()}
-    return Merged(sections, [f"{source}: not used, since no such node is started: {', '.join(unused)}"] * bool(unused))
+        warnings += _near_misses(theirs.get(node, {}), values)
+    return Merged(sections, [f"{source}: {warning}" for warning in warnings])
+
+
+def _near_misses(given: Parameters, ours: Parameters) -> Iterator[str]:
+    """Nav2 passes over a name that it does not know. It knows many more than we do, so this is only a doubt."""
+    for name in (name for name in given if name not in ours):
+        misplaced = [each for each in ours if each.endswith(f".{name}")]
+        for meant in misplaced[:1] or difflib.get_close_matches(name, ours, n=1, cutoff=0.9):
+            yield f"Nav2 may not know '{name}', and would ignore it; did you mean '{meant}'?"
 
 
 def _typed_like(value: Any, ours: Any) -> Any:
@@ -43,41 +56,60 @@ def _typed_like(value: Any, ours: Any) -> Any:
     return type(ours)(value) if is_number and (isinstance(ours, float) or float(value).is_integer()) else value
 
 
-def merged(theirs: Sections, robot: Robot, options: Nav2Options, source: str) -> Merged:
-    """The robot's own parameters, changed only where the fleet needs it."""
+def merged(theirs: Sections, robot: Robot, fleet: Collection[str], options: Nav2Options, source: str) -> Merged:
+    """The robot's own parameters, changed only where the fleet needs it. `fleet` has every robot's namespace."""
     if "controller_server" not in theirs:
         found = ", ".join(theirs) or "no parameters"
         raise InputError(f"{source}: has no controller_server for {robot.name}, but {found}; give its Nav2 parameters")
     ours, for_all = nav2_sections(robot, options), theirs.get(EVERY_NODE, {})
     sections = {node: for_all | values for node, values in theirs.items() if node != EVERY_NODE}
+    warnings: list[str] = []
     for node, values in sections.items():
-        _move_into_namespace(values, node in COSTMAPS, robot, options)
+        _rename_frames(values, robot, fleet, options)
+        warnings += _move_topics(values, node, robot, fleet)
+        values |= {"use_sim_time": options.is_simulated} if "use_sim_time" in values else {}
     sections["controller_server"] = _with_our_plugins(sections["controller_server"], ours["controller_server"])
-    for node in ("map_server", "amcl"):
-        sections[node] = sections.get(node, for_all) | ours[node]
-    _fit_costmap(sections.setdefault(LOCAL_COSTMAP, ours[LOCAL_COSTMAP]), ours[LOCAL_COSTMAP])
+    sections["map_server"] = sections.get("map_server", for_all) | ours["map_server"]
+    warnings += _fit_amcl(sections.setdefault("amcl", dict(for_all)), ours["amcl"])
+    warnings += _fit_costmap(sections.setdefault(LOCAL_COSTMAP, ours[LOCAL_COSTMAP]), ours[LOCAL_COSTMAP], robot)
     if navigator := ours.get("bt_navigator"):
         needed = "default_nav_through_poses_bt_xml", "default_server_timeout"
         sections["bt_navigator"] = sections.get("bt_navigator", navigator) | {name: navigator[name] for name in needed}
     if options.stamped_cmd_vel is not None:
         for node in sections.keys() & {*names.VELOCITY_CHAIN, *_OTHER_DRIVERS}:
             sections[node][STAMPED] = options.stamped_cmd_vel
-    warnings = [*_fit_smoother(sections.get("velocity_smoother", {}), robot), *_mixed_types(sections, options)]
+    warnings += [*_fit_smoother(sections.get("velocity_smoother", {}), robot), *_mixed_types(sections, options)]
     return Merged(sections, [f"{source}: {warning}" for warning in warnings])
 
 
-def _move_into_namespace(values: Parameters, is_costmap: bool, robot: Robot, options: Nav2Options) -> None:
-    """Files for a lone robot name `/scan` and the like, which leaves a robot in a namespace blind."""
-    space, prefix = f"/{robot.namespace}", names.filled_in(options.frame_prefix, robot.name)
+def _without_robot(name: str, fleet: Collection[str]) -> str:
+    """A file may have been written for another robot of the fleet."""
+    owner = max((space for space in fleet if name.startswith(f"{space}/")), key=len, default="")
+    return name.removeprefix(f"{owner}/") if owner else name
+
+
+def _rename_frames(values: Parameters, robot: Robot, fleet: Collection[str], options: Nav2Options) -> None:
     for name, value in values.items():
-        if name == "use_sim_time":
-            values[name] = options.is_simulated
-        elif "frame" in name and value in _ROBOT_FRAMES:
-            values[name] = prefix + value
-        elif name.endswith("topic") and isinstance(value, str):
-            topic = value.replace("<robot_namespace>", space)
-            is_astray = not topic.startswith(f"{space}/") and (topic.startswith("/") or is_costmap)
-            values[name] = names.of_robot(robot.name, topic.lstrip("/")) if is_astray else topic
+        if "frame" in name and isinstance(value, str):
+            frame = _without_robot(value, fleet)
+            if frame in _ROBOT_FRAMES or frame != value:
+                values[name] = names.filled_in(options.frame_prefix, robot.name) + frame
+
+
+def _move_topics(values: Parameters, node: str, robot: Robot, fleet: Collection[str]) -> list[str]:
+    """Files for a lone robot name `/scan` and the like, which leaves a robot in a namespace blind."""
+    warnings = []
+    for name, value in values.items():
+        if not (name.endswith("topic") and isinstance(value, str) and value) or "$(" in value:
+            continue
+        topic = value.replace("<robot_namespace>", f"/{robot.namespace}")
+        is_absolute, within = topic.startswith("/"), _without_robot(topic.lstrip("/"), fleet)
+        is_the_robots = within != topic.lstrip("/") or _ROBOT_TOPICS.fullmatch(topic)
+        if is_the_robots if is_absolute else node in COSTMAPS:  # a costmap lives a level down
+            values[name] = names.of_robot(robot.name, within)
+        elif is_absolute:
+            warnings.append(f"all robots share {topic}, the {name} of {node}; if each has its own, drop the first '/'")
+    return warnings
 
 
 def _with_our_plugins(theirs: Parameters, ours: Parameters) -> Parameters:
@@ -94,10 +126,22 @@ def _with_our_plugins(theirs: Parameters, ours: Parameters) -> Parameters:
     return values | {kind: [renamed[name]] for kind, name in _PLUGIN_LISTS.items() if kind in values}
 
 
-def _fit_costmap(theirs: Parameters, ours: Parameters) -> None:
+def _fit_amcl(theirs: Parameters, ours: Parameters) -> Iterator[str]:
+    """Frames, topics and the robot's model are facts about the hardware, and stay."""
+    theirs |= {name: value for name, value in ours.items() if name not in theirs or name.startswith(_AMCL_TUNING)}
+    if theirs.get("set_initial_pose"):
+        theirs["set_initial_pose"] = False
+        yield "set_initial_pose is turned off, or every robot would believe itself at that one pose"
+
+
+def _fit_costmap(theirs: Parameters, ours: Parameters, robot: Robot) -> Iterator[str]:
     theirs["always_send_full_costmap"] = ours["always_send_full_costmap"]
     theirs["publish_frequency"] = theirs.get("publish_frequency") or ours["publish_frequency"]
-    if theirs.get("footprint", "[]") in ("[]", ""):
+    if theirs.get("footprint", "[]") not in ("[]", ""):
+        return
+    if isinstance(radius := theirs.get("robot_radius"), int | float) and radius > robot.radius:
+        yield f"robot_radius is {radius:g}, but {robot.name} has {robot.radius:g} in the scenario; correct one"
+    else:
         theirs["robot_radius"] = ours["robot_radius"]
 
 

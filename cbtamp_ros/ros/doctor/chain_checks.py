@@ -73,7 +73,9 @@ def check_watchdog(patient: Patient, seen: Observation) -> Iterator[Finding]:
     wheels = next((each for each in ends.subscribers if each.node == _TURTLEBOT3_WHEELS), None) if ends else None
     if ends is None or wheels is None:
         return
-    if any(each.node == _WATCHDOG and each.computer == wheels.computer for each in ends.publishers):
+    if Endpoint(_WATCHDOG, wheels.type, wheels.computer) in ends.publishers:
+        if wheels.computer is None:
+            yield warning("this DDS does not tell where its watchdog runs", "see that it is on the robot itself")
         return
     cure = f"run 'ros2 run cbtamp_ros watchdog --ros-args -r __ns:=/{patient.robot.namespace}' on the robot"
     senders = [each for each in ends.publishers if each.node in names.VELOCITY_CHAIN]

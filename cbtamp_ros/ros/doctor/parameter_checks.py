@@ -19,6 +19,8 @@ WANTED = frozenset(
         *("desired_linear_vel", "max_linear_vel", "lookahead_dist", "stateful", "max_angular_accel"),
         *("xy_goal_tolerance", "yaw_goal_tolerance", "failure_tolerance", "max_velocity", "robot_radius", "footprint"),
         *("always_send_full_costmap", "source_timeout", "default_nav_through_poses_bt_xml"),
+        *("primary_controller", "use_velocity_scaled_lookahead_dist", "max_lookahead_dist", "use_rotate_to_heading"),
+        *("rotate_to_heading_min_angle", "use_collision_detection"),
     }
 )
 _EXPORT = "start Nav2 with the file from 'cbtamp export SCENARIO DIR --real --merge NAV2.yaml'"
@@ -92,7 +94,7 @@ def _check_goal_checker(patient: Patient, checker: Mapping[str, Any], body: Body
 
 
 def _check_pursuit(controller: Mapping[str, Any], tolerance: float, body: Body) -> Iterator[Finding]:
-    plugin = str(controller.get("plugin", "")).rpartition("::")[2]
+    plugin = str(controller.get("primary_controller") or controller.get("plugin", "")).rpartition("::")[2]
     if plugin in _SWERVING_CONTROLLERS:
         yield problem(f"its controller is {plugin}, which leaves the path on purpose", _EXPORT)
         return
@@ -102,10 +104,17 @@ def _check_pursuit(controller: Mapping[str, Any], tolerance: float, body: Body) 
     name = "desired_linear_vel" if "desired_linear_vel" in controller else "max_linear_vel"
     if abs((speed := number(controller, name)) / body.speed - 1) > _SPEED_SLACK:
         yield Finding(speed > body.speed, f"{name} is {speed:g} m/s, but its plan has {body.speed:g}", _EXPORT)
-    if (lookahead := number(controller, "lookahead_dist")) <= tolerance:
-        yield problem(f"lookahead_dist is {lookahead:g} m, within the goal tolerance, so it never moves", _EXPORT)
+    name = "max_lookahead_dist" if controller.get("use_velocity_scaled_lookahead_dist") else "lookahead_dist"
+    if (lookahead := number(controller, name)) <= tolerance:
+        yield problem(f"{name} is {lookahead:g} m, within the goal tolerance, so it never moves", _EXPORT)
     elif lookahead > _LONGEST_LOOKAHEAD * body.lookahead:
-        yield problem(f"lookahead_dist is {lookahead:g} m, so it cuts corners beyond its margin", _EXPORT)
+        yield problem(f"{name} is {lookahead:g} m, so it cuts corners beyond its margin", _EXPORT)
+    if controller.get("use_rotate_to_heading") is False:
+        yield problem("use_rotate_to_heading is off, so it swings out of its margin instead of turning", _EXPORT)
+    elif (angle := number(controller, "rotate_to_heading_min_angle")) > _LONGEST_LOOKAHEAD * body.rotating_angle:
+        yield warning(f"rotate_to_heading_min_angle is {angle:g}, so it sets off before it faces its way", _EXPORT)
+    if controller.get("use_collision_detection") is False:
+        yield warning("use_collision_detection is off, so its controller stops for no obstacle", _EXPORT)
     if controller.get("stateful"):
         yield warning("its controller is stateful, and can hang at the end of a path", _EXPORT)
     if (ramp := number(controller, "max_angular_accel")) < body.commanded_angular_acceleration / 2:

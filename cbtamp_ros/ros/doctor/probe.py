@@ -2,7 +2,6 @@
 
 import importlib
 import math
-import os
 import time
 from collections import Counter, deque
 from collections.abc import Callable
@@ -36,12 +35,6 @@ _WINDOW = 5.0
 _QUIET_TIME = 2.5  # without a newly discovered node or topic, before the picture counts as whole
 _LONGEST_WAIT = 10.0  # for that, and for answers
 _FAST_DDS = bytes([0x01, 0x0F])
-
-
-def see_the_whole_graph() -> None:
-    """Call before ROS starts. A discovery server tells an ordinary client only of the topics that it uses."""
-    if os.environ.get("ROS_DISCOVERY_SERVER"):
-        os.environ["ROS_SUPER_CLIENT"] = "TRUE"
 
 
 class _Arrivals:

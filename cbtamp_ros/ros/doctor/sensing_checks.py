@@ -66,7 +66,8 @@ def check_clocks(patient: Patient, seen: Observation) -> Iterator[Finding]:
     if seen.odometry and abs(apart := seen.scan.lag - seen.odometry.lag) > _LONGEST_LAG:
         yield problem(f"the clocks of its lidar and its odometry are {abs(apart):.1f} s apart", _SYNCHRONISE)
     monitor = seen.parameters.get("collision_monitor", {})
-    timeouts = [number(monitor, name) for name in monitor if name.endswith("source_timeout")]
+    own = [name for name in monitor if name.endswith(".source_timeout")]  # a source's overrides the node's
+    timeouts = [number(monitor, name) for name in own or ["source_timeout"]]
     timeout = min((seconds for seconds in timeouts if seconds > 0), default=math.inf)
     age = seen.scan.lag - (seen.costmap.lag if seen.costmap else 0.0)
     whose = "Nav2's" if seen.costmap else "this computer's"

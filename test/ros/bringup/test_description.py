@@ -314,7 +314,13 @@ def test_no_setting_is_passed_over_in_silence(describe, tmp_path):
         "amcl: {ros__parameters: {max_beams: 9}}\nvelocity_smoother: {ros__parameters: {odom_duration: 1.0}}"
     )
     assert "no such node is started: velocity_smoother" in describe(nav2="true", nav2_params_file=str(mine))[0].notes[0]
-    mine.write_text("/**: {ros__parameters: {solver: prioritized, noise: 0.1}}")
+    for slip in ("desired_linear_vel", "FollowPath.desired_linear_velocity"):
+        mine.write_text(yaml.safe_dump({"controller_server": {"ros__parameters": {slip: 0.1}}}))
+        (note, _) = describe(nav2="true", nav2_params_file=str(mine))[0].notes
+        assert "did you mean 'FollowPath.desired_linear_vel'" in note
+    mine.write_text(
+        "/**: {ros__parameters: {solver: prioritized, noise: 0.1}}\nmy_tool: {ros__parameters: {use_sim_time: false}}"
+    )
     notes = " ".join(describe(sim="none", scenario=DEMO, solver="tmp-cbs", params_file=str(mine))[0].notes)
     assert "solver is replaced by the launch's own value, tmp-cbs" in notes
     assert "noise, faults and the other parameters of our simulator have no effect" in notes

@@ -87,6 +87,28 @@ def test_topics_move_into_the_namespace_and_the_rest_is_kept(export):
     assert (monitor["cmd_vel_in_topic"], monitor["use_sim_time"]) == ("cmd_vel_smoothed", False)
 
 
+def test_a_file_written_for_one_robot_serves_another(export, capsys):
+    theirs = """
+controller_server: {ros__parameters: {odom_topic: /r1/odom, speed_limit_topic: /site/limit}}\t# shared by all
+local_costmap: {local_costmap: {ros__parameters: {global_frame: r1/odom, a: {topic: /r1/front/scan}, b: {topic: ""}}}}
+---
+"""
+    content = export("--merge", "nav2.yaml", "--tf", "shared", theirs=theirs, name="r2")
+    controller, costmap = values(content, "controller_server"), values(content, "local_costmap")
+    assert (controller["odom_topic"], controller["speed_limit_topic"]) == ("/r2/odom", "/site/limit")
+    assert (costmap["global_frame"], costmap["a"]["topic"], costmap["b"]["topic"]) == ("r2/odom", "/r2/front/scan", "")
+    assert "all robots share /site/limit" in capsys.readouterr().err
+
+
+def test_facts_about_the_hardware_are_kept_but_not_one_pose_for_all(export, capsys):
+    facts = {"scan_topic": "filtered", "robot_model_type": "nav2_amcl::OmniMotionModel", "base_frame_id": "chassis"}
+    amcl = {"amcl": {"ros__parameters": {**facts, "update_min_d": 0.25, "set_initial_pose": True}}}
+    content = export("--merge", "nav2.yaml", theirs=THEIRS.replace("radius: 0.1", "radius: 0.45") + yaml.dump(amcl))
+    assert {**facts, "update_min_d": 0.1, "set_initial_pose": False}.items() <= values(content, "amcl").items()
+    assert values(content, "local_costmap")["robot_radius"] == 0.45
+    assert "robot_radius is 0.45, but r1 has 0.175" in capsys.readouterr().err
+
+
 def test_a_cap_on_speed_is_raised_only_within_a_turtlebots_rating(export, capsys):
     assert values(export("--merge", "nav2.yaml"), "velocity_smoother")["max_velocity"] == [0.28, 0.0, 2.0]
     assert values(export("--merge", "nav2.yaml", name="r2"), "velocity_smoother")["max_velocity"][0] == 0.26

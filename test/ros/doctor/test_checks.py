@@ -93,6 +93,17 @@ BROKEN = [
     ({controller("FollowPath.desired_linear_vel"): 0.5}, "problem: desired_linear_vel is 0.5 m/s"),
     ({controller("FollowPath.desired_linear_vel"): 0.1}, "warning: desired_linear_vel is 0.1 m/s"),
     ({controller("FollowPath.lookahead_dist"): 0.6}, "problem: lookahead_dist is 0.6 m"),
+    ({controller("FollowPath.primary_controller"): "a::MPPIController"}, "problem: its controller is MPPIController"),
+    (
+        {
+            controller("FollowPath.use_velocity_scaled_lookahead_dist"): True,
+            controller("FollowPath.max_lookahead_dist"): 0.9,
+        },
+        "problem: max_lookahead_dist is 0.9 m",
+    ),
+    ({controller("FollowPath.use_rotate_to_heading"): False}, "problem: use_rotate_to_heading is off"),
+    ({controller("FollowPath.rotate_to_heading_min_angle"): 0.785}, "warning: rotate_to_heading_min_angle is 0.785"),
+    ({controller("FollowPath.use_collision_detection"): False}, "warning: use_collision_detection is off"),
     ({controller("FollowPath.stateful"): True}, "warning: its controller is stateful"),
     ({controller("failure_tolerance"): 0.3}, "warning: failure_tolerance is 0.3 s"),
     ({("velocity_smoother", "max_velocity"): [0.1, 0.0, 3.0]}, "warning: velocity_smoother's max_velocity is 0.1 m/s"),
@@ -106,6 +117,14 @@ BROKEN = [
     ({"topics": {"/scan": Topic((), (Endpoint(LOCAL_COSTMAP, "LaserScan"),))}}, f"problem: {LOCAL_COSTMAP} listens"),
     ({"topics": commands(BURGER)}, "problem: a TurtleBot 3 keeps its last velocity when Wi-Fi drops"),
     ({"topics": commands(BURGER, watchdog=PC)}, "problem: a TurtleBot 3 keeps its last velocity when Wi-Fi drops"),
+    (
+        {"topics": {"/bo/cmd_vel": Topic((Endpoint("watchdog", "TwistStamped"),), (BURGER._replace(computer=None),))}},
+        "warning: this DDS does not tell where its watchdog runs",
+    ),
+    (
+        {"topics": {"/bo/cmd_vel": Topic((Endpoint("watchdog", "Twist", ROBOT),), (BURGER,))}},
+        "warning: a TurtleBot 3 keeps its last velocity if Nav2 dies",
+    ),
     ({"topics": commands(BURGER, sender=ROBOT)}, "warning: a TurtleBot 3 keeps its last velocity if Nav2 dies"),
 ]
 
