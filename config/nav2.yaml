@@ -78,14 +78,11 @@ global_costmap/global_costmap:
   global_frame: map
   resolution: 0.05
   track_unknown_space: true
-  plugins: [static_layer, obstacle_layer, inflation_layer]
+  # No obstacle layer: other robots leave marks there that block the way long after they have gone.
+  plugins: [static_layer, inflation_layer]
   static_layer:
     plugin: nav2_costmap_2d::StaticLayer
     map_subscribe_transient_local: true
-  obstacle_layer:
-    plugin: nav2_costmap_2d::ObstacleLayer
-    observation_sources: scan
-    scan: {data_type: LaserScan, marking: true, clearing: true, inf_is_valid: true, max_obstacle_height: 2.0}
   inflation_layer:
     plugin: nav2_costmap_2d::InflationLayer
 

@@ -13,7 +13,14 @@ from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.model.scenario import Robot
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.fitting import SMALLEST_TOLERANCE
-from cbtamp_ros.ros.bringup.nav2_file import COSTMAPS, GLOBAL_COSTMAP, Sections, flattened, under_namespace
+from cbtamp_ros.ros.bringup.nav2_file import (
+    COSTMAPS,
+    GLOBAL_COSTMAP,
+    LOCAL_COSTMAP,
+    Sections,
+    flattened,
+    under_namespace,
+)
 from cbtamp_ros.ros.bringup.process import PACKAGE, Process
 
 TREE_FILE = "navigate_stretch.xml"
@@ -119,8 +126,8 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         values[f"{costmap}.robot_base_frame"] = base
         values[f"{costmap}.robot_radius"] = float(body.radius)
         values[f"{costmap}.inflation_layer.inflation_radius"] = round(body.size + 0.1, 3)
-        # A costmap lives a level down, so its topics need their full names.
-        values[f"{costmap}.obstacle_layer.scan.topic"] = names.of_robot(robot.name, names.SCAN)
+    # A costmap lives a level down, so its topics need their full names.
+    values[f"{LOCAL_COSTMAP}.obstacle_layer.scan.topic"] = names.of_robot(robot.name, names.SCAN)
     values[f"{GLOBAL_COSTMAP}.static_layer.map_topic"] = names.of_robot(robot.name, "map")
     if options.driver == "commander":
         values["bt_navigator.default_nav_through_poses_bt_xml"] = str(options.map_file.with_name(TREE_FILE))

@@ -10,7 +10,7 @@ from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.scenario import Robot
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.nav2 import STAMPED, Nav2Options, nav2_sections
-from cbtamp_ros.ros.bringup.nav2_file import COSTMAPS, EVERY_NODE, LOCAL_COSTMAP, Parameters, Sections
+from cbtamp_ros.ros.bringup.nav2_file import COSTMAPS, EVERY_NODE, GLOBAL_COSTMAP, LOCAL_COSTMAP, Parameters, Sections
 
 _OTHER_DRIVERS = ("behavior_server", "docking_server")
 _PLUGIN_LISTS = {
@@ -20,6 +20,7 @@ _PLUGIN_LISTS = {
 }
 _ROBOT_FRAMES = ("odom", "base_link", "base_footprint")
 _ROBOT_TOPICS = re.compile(r"/(scan|odom|map|cmd_vel\w*|(local|global)_costmap/\w+)")
+_SENSED_LAYERS = ("ObstacleLayer", "VoxelLayer")
 _AMCL_TUNING = ("max_beams", "update_min_", "alpha", "sigma_hit")
 _RATED_SPEEDS = {"turtlebot3_burger": 0.22, "turtlebot3_waffle": 0.26, "turtlebot4": 0.306}
 
@@ -75,6 +76,7 @@ def merged(theirs: Sections, robot: Robot, fleet: Collection[str], options: Nav2
     if navigator := ours.get("bt_navigator"):
         needed = "default_nav_through_poses_bt_xml", "default_server_timeout"
         sections["bt_navigator"] = sections.get("bt_navigator", navigator) | {name: navigator[name] for name in needed}
+        _drop_sensed_layers(sections.get(GLOBAL_COSTMAP, {}))
     if options.stamped_cmd_vel is not None:
         for node in sections.keys() & {*names.VELOCITY_CHAIN, *_OTHER_DRIVERS}:
             sections[node][STAMPED] = options.stamped_cmd_vel
@@ -143,6 +145,13 @@ def _fit_costmap(theirs: Parameters, ours: Parameters, robot: Robot) -> Iterator
         yield f"robot_radius is {radius:g}, but {robot.name} has {robot.radius:g} in the scenario; correct one"
     else:
         theirs["robot_radius"] = ours["robot_radius"]
+
+
+def _drop_sensed_layers(costmap: Parameters) -> None:
+    """Other robots leave marks in them that block the way long after they have gone."""
+    if isinstance(layers := costmap.get("plugins"), list):
+        kinds = {layer: str(costmap.get(f"{layer}.plugin")) for layer in map(str, layers)}
+        costmap["plugins"] = [layer for layer, kind in kinds.items() if not kind.endswith(_SENSED_LAYERS)] or layers
 
 
 def _fit_smoother(smoother: Parameters, robot: Robot) -> Iterator[str]:

@@ -109,6 +109,16 @@ def test_facts_about_the_hardware_are_kept_but_not_one_pose_for_all(export, caps
     assert "robot_radius is 0.45, but r1 has 0.175" in capsys.readouterr().err
 
 
+def test_the_commander_gets_our_tree_and_plans_on_the_map_alone(export, tmp_path):
+    layers = {"map": {"plugin": "nav2_costmap_2d::StaticLayer"}, "seen": {"plugin": "nav2_costmap_2d::ObstacleLayer"}}
+    costmap = {"global_costmap": {"global_costmap": {"ros__parameters": {"plugins": list(layers), **layers}}}}
+    content = export("--merge", "nav2.yaml", "--driver", "commander", theirs=THEIRS + yaml.dump(costmap))
+    assert values(content, "global_costmap")["plugins"] == ["map"]
+    assert (tmp_path / "out/navigate_stretch.xml").samefile(
+        values(content, "bt_navigator")["default_nav_through_poses_bt_xml"]
+    )
+
+
 def test_a_cap_on_speed_is_raised_only_within_a_turtlebots_rating(export, capsys):
     assert values(export("--merge", "nav2.yaml"), "velocity_smoother")["max_velocity"] == [0.28, 0.0, 2.0]
     assert values(export("--merge", "nav2.yaml", name="r2"), "velocity_smoother")["max_velocity"][0] == 0.26
