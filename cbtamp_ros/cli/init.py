@@ -135,7 +135,9 @@ def _free_places(occupancy: OccupancyMap, model: str, wanted: int) -> list[Point
         if len(places) < 1 + _STATIONS_EACH:
             most = wanted if apart == _APART else 1 + _STATIONS_EACH
             places = _spread_out(points[fits], most, apart * robot.size, from_middle=False)
-    if len(places) < 2:
+    if len(places) == 1:
+        raise InputError(f"{occupancy.source}: too little free space for a {model} and a station apart from it")
+    if not places:
         raise InputError(
             f"{occupancy.source}: too little free space for a {model}, which needs {2 * robot.size:g} m of width; "
             "check the map's resolution, negate and free_thresh"

@@ -34,7 +34,7 @@ def test_without_a_file_it_prints_and_it_replaces_none_unasked(tmp_path, capsys)
     assert load_scenario(site).tasks
 
 
-@pytest.mark.parametrize("grey", [np.zeros((30, 30)), np.full((4, 4), 254)])
+@pytest.mark.parametrize("grey", [np.zeros((30, 30)), np.full((4, 4), 254), np.full((10, 10), 254)])
 def test_a_map_with_no_room_is_named(grey, tmp_path, capsys):
     assert main(["init", str(write_map(tmp_path, grey))]) == 2
     assert "too little free space" in capsys.readouterr().err

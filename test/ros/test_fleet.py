@@ -1,6 +1,8 @@
 """Whole missions over real DDS, each node a process."""
 
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
 from fleet_sites import SITES, box
@@ -65,6 +67,15 @@ def test_planner_monitor_and_executor_are_killed_in_turn_and_nothing_is_lost_or_
         fleet.kill("__ns:=/a ")
         run = fleet.finish(add_tasks(load_scenario(fleet.scenario_file), request))
     assert sum(len(robot.actions) for robot in run.robots.values()) == 4
+
+
+def test_a_mission_that_the_first_release_stored_goes_on(tmp_path):
+    release = Path(__file__).parents[1] / "released/0262af0"
+    state = shutil.copytree(release / "state", tmp_path / "state")
+    with Fleet(tmp_path, release / "site.yaml", *SIMULATED, "--state-dir", state, "--mission", "sample") as fleet:
+        assert fleet.exit_code() == 0
+    assert "tasks done    3 of 3" in fleet.log
+    assert "finished count" not in fleet.log  # that was done before
 
 
 def test_a_relay_runs_with_a_late_taker_on_a_shared_tf_and_with_awkward_names(tmp_path):
