@@ -23,7 +23,7 @@ import shapely
 from execution_cases import by_the_clock, generated_sites, outages, random_faults
 
 from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan, save_plan
-from cbtamp_ros.execution.replanning import Planner
+from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.resources import example_scenarios
@@ -42,7 +42,7 @@ SET_UPS = {
 }
 
 
-class Site:
+class PlannedSite:
     def __init__(self, path: Path, referee: Path | None) -> None:
         self.path, self._referee = path, referee
         self.scenario = load_scenario(path)
@@ -101,7 +101,7 @@ class Site:
         poses = {name: Pose(*robot.path[-1, 1:]) for name, robot in run.robots.items()}
         wrecks = []
         for name in dead:
-            word, route = simulation.bulletin.robots[name], simulation.monitor.tracks[name].route
+            word, route = simulation.fleet_state.robots[name], simulation.monitor.tracks[name].route
             places = [poses[name].point, *(() if knows_wrecks else route.stretch(word.progress, word.limit))]
             wrecks.append(shapely.MultiPoint(places).buffer(self.scenario.robots[name].size))
         alive = {
@@ -132,7 +132,7 @@ class Site:
             return False
 
 
-def punctuality(sites: list[Site]) -> None:
+def punctuality(sites: list[PlannedSite]) -> None:
     print(
         "| Scenario | Planned (s) | Actual (s) | With 3 cm of noise (s) | Replans | Faults |\n|---|---|---|---|---|---|"
     )
@@ -143,7 +143,7 @@ def punctuality(sites: list[Site]) -> None:
         print(f"| {site.path.stem} | {site.plan.makespan:.1f} | {' | '.join(times)} | {replans} | {faults or 0} |")
 
 
-def contacts_in_outages(site: Site, count: int) -> None:
+def contacts_in_outages(site: PlannedSite, count: int) -> None:
     print("| Set-up | Runs with a contact | Runs with everything done |\n|---|---|---|")
     faults = outages(site.plan, count, OUTAGE_SECONDS)
     for name, set_up in SET_UPS.items():
@@ -152,7 +152,7 @@ def contacts_in_outages(site: Site, count: int) -> None:
         print(f"| {name} | {contacts} of {len(runs)} | {done} |")
 
 
-def faulty_runs(sites: list[Site], seeds: range) -> Iterator[dict[str, object]]:
+def faulty_runs(sites: list[PlannedSite], seeds: range) -> Iterator[dict[str, object]]:
     for seed in seeds:
         site = sites[seed % len(sites)]
         conditions = Conditions(random_faults(site.scenario, site.plan, seed), NOISE, seed=seed)
@@ -206,11 +206,11 @@ def main() -> None:
     parser.add_argument("--outages", type=int, metavar="N", help="instead, run the demo N times with one outage each")
     arguments = parser.parse_args()
     if arguments.outages:
-        contacts_in_outages(Site(example_scenarios()["demo"], None), arguments.outages)
+        contacts_in_outages(PlannedSite(example_scenarios()["demo"], None), arguments.outages)
         return
     with tempfile.TemporaryDirectory() as scratch:
         folders = arguments.folders or [generated_sites(Path(scratch, "generated"))]
-        sites = [Site(path, arguments.referee) for folder in folders for path in sorted(folder.glob("*.yaml"))]
+        sites = [PlannedSite(path, arguments.referee) for folder in folders for path in sorted(folder.glob("*.yaml"))]
         punctuality(sites)
         results = []
         for result in faulty_runs(sites, range(arguments.first_seed, arguments.first_seed + arguments.runs)):

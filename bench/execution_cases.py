@@ -9,9 +9,9 @@ import yaml
 
 from cbtamp_ros import Plan, Scenario
 from cbtamp_ros.execution.executor import Executor
-from cbtamp_ros.execution.ledger import Ledger
-from cbtamp_ros.execution.messages import Bulletin, Clearance
-from cbtamp_ros.execution.record import run_record
+from cbtamp_ros.execution.messages import Clearance, FleetState
+from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.record import run_record
 from cbtamp_ros.execution.route import routes_of
 from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
 from cbtamp_ros.execution.settings import Settings
@@ -105,5 +105,5 @@ def by_the_clock(scenario: Scenario, plan: Plan, conditions: Conditions) -> floa
             stop, job = routes[name].next_stop({*status.finished, *over})
             limit = min(stop, routes[name].released(now), routes[name].ahead(status.progress, 1.5))
             word = Clearance(limit=limit, go=job.id if job and now >= job.start else None)
-            executor.hear_bulletin(now, Bulletin("clock", 1, now, {name: word}, finished=over))
+            executor.hear_fleet_state(now, FleetState("clock", 1, now, {name: word}, finished=over))
     return run_record(scenario, Ledger("clock"), world.trace.rows).min_gap

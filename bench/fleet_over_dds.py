@@ -24,10 +24,11 @@ from pathlib import Path
 import yaml
 
 from cbtamp_ros import load_plan, load_scenario, save_plan
-from cbtamp_ros.execution.ledger import Ledger
-from cbtamp_ros.execution.record import run_record
+from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.record import run_record
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.ros import journal
+from cbtamp_ros.ros.bringup.process import module_of
 from cbtamp_ros.validation import find_faults
 
 LONGEST_RUN = 900
@@ -137,11 +138,11 @@ def network(scenario: Path, record: Path) -> None:
     with hosts(1 + len(site.robots)) as (base, *others), contextlib.ExitStack() as nodes:
 
         def start(host: str, node: str, *words: str, **options: object) -> subprocess.Popen:
-            command = ["ip", "netns", "exec", host, *NODE, f"cbtamp_ros.ros.{node}_node", *common, *words]
+            command = ["ip", "netns", "exec", host, *NODE, module_of(node), *common, *words]
             return nodes.enter_context(running(command, env=os.environ | OVER_UDP, **options))
 
         simulated = "-p", "use_sim_time:=true"
-        start(base, "sim", "-p", "record:=true")
+        start(base, "loopback_sim", "-p", "record:=true")
         start(base, "monitor", *simulated)
         for host, robot in zip(others, site.robots.values(), strict=True):
             drop_packets(host, 10)

@@ -16,7 +16,7 @@ _COMMAND = "from cbtamp_ros.cli.main import main; code = main(); print(open('/pr
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PlanResult:
     """`plan` is the plan file's content, if there is one. `message` is the error, or the referee's complaint."""
 
     exit_code: int
@@ -26,7 +26,7 @@ class Outcome:
     megabytes: float
 
 
-def run_plan(scenario: Path, options: Sequence[str] = (), referee: Path | None = None) -> Outcome:
+def run_plan(scenario: Path, options: Sequence[str] = (), referee: Path | None = None) -> PlanResult:
     """Plan in a fresh process. A referee is a Python program that takes SCENARIO PLAN and exits 0 if all is well."""
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "plan.json")
@@ -36,12 +36,12 @@ def run_plan(scenario: Path, options: Sequence[str] = (), referee: Path | None =
         peak = re.search(r"VmHWM:\s*(\d+)", process.stdout)
         cost = time.perf_counter() - began, int(peak[1]) / 1024 if peak else 0.0
         if process.returncode:
-            return Outcome(process.returncode, None, process.stderr.strip(), *cost)
+            return PlanResult(process.returncode, None, process.stderr.strip(), *cost)
         if referee:
             verdict = subprocess.run([sys.executable, referee, scenario, output], capture_output=True, text=True)
             if verdict.returncode:
-                return Outcome(1, None, f"the referee says: {verdict.stdout}{verdict.stderr}".strip(), *cost)
-        return Outcome(0, json.loads(output.read_text()), "", *cost)
+                return PlanResult(1, None, f"the referee says: {verdict.stdout}{verdict.stderr}".strip(), *cost)
+        return PlanResult(0, json.loads(output.read_text()), "", *cost)
 
 
 def print_header(*titles: str) -> None:

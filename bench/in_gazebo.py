@@ -25,14 +25,15 @@ from pathlib import Path
 import numpy as np
 
 from cbtamp_ros import Scenario, load_scenario, save_plan
-from cbtamp_ros.execution.ledger import Ledger
-from cbtamp_ros.execution.record import Trace, run_record
+from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.record import run_record
+from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.ros import journal
-from cbtamp_ros.ros.bringup.fitting import on_wheels
 from cbtamp_ros.ros.bringup.isolation import isolated
+from cbtamp_ros.ros.bringup.nav2.fitting import on_wheels
 from cbtamp_ros.ros.bringup.site_files import write_gazebo_files
-from cbtamp_ros.ros.gazebo_link import GazeboLink, Scan, TruePoses
+from cbtamp_ros.ros.simulator.gazebo_link import GazeboLink, Scan, TruePoses
 from cbtamp_ros.validation import find_faults
 
 LOAD_SECONDS, LONGEST_START, LONGEST_RUN = 30.0, 300, 1800

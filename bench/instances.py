@@ -21,6 +21,13 @@ def save(keys: dict[str, Any], file: Path) -> Path:
     return file
 
 
+def save_map(free: np.ndarray, resolution: float, stem: Path) -> str:
+    """Returns the map file's name, which does not end in .yaml, so that it is not taken for a scenario."""
+    Image.fromarray(np.where(free[::-1], 254, 0).astype(np.uint8)).save(f"{stem}_map.pgm")
+    meta = {"image": f"{stem.name}_map.pgm", "resolution": resolution, "origin": [0, 0, 0], "negate": 0}
+    return save(meta | {"occupied_thresh": 0.65, "free_thresh": 0.196}, Path(f"{stem}_map.yml")).name
+
+
 def example(name: str) -> dict[str, Any]:
     return dict(yaml.safe_load(example_scenarios()[name].read_text()))
 
@@ -31,9 +38,6 @@ def warehouse(folder: Path, robots: int, tasks: int, area: float, seed: int = 0)
     y, x = np.indices((side, side)) * _CELL
     racks = (x % 8 > 2.5) & (y % 3 > 2) & (np.maximum(x, y) < side * _CELL - 1.5)
     free = np.pad(~racks[1:-1, 1:-1], 1)
-    Image.fromarray(np.where(free[::-1], 254, 0).astype(np.uint8)).save(folder / f"{name}_map.pgm")
-    meta = {"image": f"{name}_map.pgm", "resolution": _CELL, "origin": [0, 0, 0], "negate": 0}
-    save(meta | {"occupied_thresh": 0.65, "free_thresh": 0.196}, folder / f"{name}_map.yml")
 
     roomy = np.argwhere(ndimage.distance_transform_edt(free) * _CELL > 0.45)
     cells = np.random.default_rng(seed).permutation(roomy)[:20_000]
@@ -41,7 +45,7 @@ def warehouse(folder: Path, robots: int, tasks: int, area: float, seed: int = 0)
     stations = _spread([[round(c * _CELL, 2), round(r * _CELL, 2)] for r, c in cells[::-1].tolist()], tasks, 0.3)
     body = {"radius": 0.2, "margin": 0.1, "speed": 0.5}
     keys = {
-        "map": f"{name}_map.yml",
+        "map": save_map(free, _CELL, folder / name),
         "robots": {
             f"r{n}": {"start": start, **body, "skills": {_SKILLS[n % 3]: 10, _SKILLS[(n + 1) % 3]: 30}}
             for n, start in enumerate(starts)
@@ -50,6 +54,17 @@ def warehouse(folder: Path, robots: int, tasks: int, area: float, seed: int = 0)
         "tasks": {f"t{n}": {"do": _SKILLS[n % 3], "at": f"s{n}"} for n in range(tasks)},
     }
     return save(keys, folder / f"{name}.yaml")
+
+
+def transports(folder: Path, robots: int, parcels: int) -> Path:
+    """A warehouse of 450 square metres in which any robot can carry any parcel."""
+    file = warehouse(folder, robots, 2 * parcels, 450)
+    keys = yaml.safe_load(file.read_text()) | {"objective": "sum_of_costs"}
+    file.unlink()
+    for robot in keys["robots"].values():
+        robot["skills"] = {"carry": 2}
+    keys["tasks"] = {f"p{n}": {"do": "carry", "from": f"s{2 * n}", "to": f"s{2 * n + 1}"} for n in range(parcels)}
+    return save(keys, folder / f"transports_{robots}x{parcels}.yaml")
 
 
 def crowded_room(robots: int, seed: int) -> dict[str, Any]:

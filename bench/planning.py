@@ -17,8 +17,9 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from harness import Outcome, print_header, print_row, run_plan
+from harness import PlanResult, print_header, print_row, run_plan
 from instances import warehouse
+from make_scenarios import WAREHOUSES
 
 from cbtamp_ros import load_scenario
 
@@ -34,12 +35,12 @@ class Table:
         self.failures: list[str] = []
         print_header("Scenario", "Cost", "Worst", "Target", "Ratios", "First plan (s)", "Done (s)", "Command (s)", "MB")
 
-    def add_refusal(self, file: Path, codes: str, word: str, outcome: Outcome) -> None:
+    def add_refusal(self, file: Path, codes: str, word: str, outcome: PlanResult) -> None:
         print_row([file.stem, f"exit {outcome.exit_code}", *[""] * 5, outcome.wall_seconds, round(outcome.megabytes)])
         if str(outcome.exit_code) not in codes.split() or word not in outcome.message.replace(str(file), ""):
             self.failures.append(f"{file.stem}: expected exit {codes} naming '{word}', got: {outcome.message}")
 
-    def add(self, file: Path, outcomes: list[Outcome]) -> None:
+    def add(self, file: Path, outcomes: list[PlanResult]) -> None:
         """Costs and times are medians over the seeds; the command's time and memory are the largest."""
         self.failures += [f"{file.stem}: {outcome.message}" for outcome in outcomes if outcome.plan is None]
         if not (plans := [outcome.plan for outcome in outcomes if outcome.plan]):
@@ -51,6 +52,11 @@ class Table:
         if limit is not None and max(costs) > limit + 1e-3:
             self.failures.append(f"{file.stem}: {figure} {max(costs):.2f} is over {limit}")
         ratios = {key: cost / target[key] for key in _YARDSTICKS if key in target}
+        if figure == "makespan" and "history" in plans[0]["stats"]:
+            ratios["its best schedule"] = statistics.median(
+                plan[figure] / min(entry["scheduled_makespan"] or 1 for entry in plan["stats"]["history"])
+                for plan in plans
+            )
         if "bound" in plans[0]["stats"]:
             ratios["proven bound"] = statistics.median(p[figure] / max(p["stats"]["bound"], 1e-9) for p in plans)
         for key, ratio in ratios.items():
@@ -85,7 +91,7 @@ def main() -> int:
             file for path in arguments.paths for file in (sorted(path.glob("*.yaml")) if path.is_dir() else [path])
         ]
         if not arguments.paths:
-            files = [warehouse(Path(scratch), *size) for size in ((4, 12, 300), (10, 40, 600), (20, 100, 1200))]
+            files = [warehouse(Path(scratch), *size) for size in WAREHOUSES]
         for file in files:
             if refusal := _REFUSAL.match(file.read_text()):
                 table.add_refusal(file, refusal[1], refusal[2].strip(), run_plan(file, options))

@@ -1,5 +1,6 @@
 """Task and motion planning for fleets of ROS 2 robots."""
 
+from cbtamp_ros import former_names  # noqa: F401 - it must be in place before any other module loads
 from cbtamp_ros.model.errors import CbtampError, ImpossibleError, InputError, InvalidPlanError, NoPlanError
 from cbtamp_ros.model.plan import Plan, Run
 from cbtamp_ros.model.plan_file import load_plan, save_plan

@@ -16,7 +16,7 @@ from pathlib import Path
 from set_up import ROOT, run
 
 HOME = ROOT / ".gazebo"
-RELAY = ROOT / "cbtamp_ros/ros/gazebo_relay.py"
+RELAY = ROOT / "cbtamp_ros/ros/simulator/gazebo_relay.py"
 HARMONIC = 8
 MESA = "libegl1", "libegl-mesa0", "libgl1-mesa-dri"
 NO_INSTALLER = """\

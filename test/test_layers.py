@@ -1,6 +1,8 @@
-"""Imports point down the layers only."""
+"""Imports point down the layers only, and a name means one thing."""
 
 import ast
+import re
+from collections import Counter
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "cbtamp_ros"
@@ -45,3 +47,20 @@ def test_only_the_ros_package_imports_ros():
     assert {package for package, root in roots if root.startswith(ros_words) or root.endswith(("_msgs", "_srvs"))} == {
         "ros"
     }
+
+
+def test_the_three_parts_of_execution_share_only_the_files_beside_them():
+    uses = {
+        (file.relative_to(PACKAGE / "execution").parts[0], part)
+        for file in PACKAGE.glob("execution/**/*.py")
+        for part in re.findall(r"from cbtamp_ros\.execution\.(planner|monitor|executor)\b", file.read_text())
+    }
+    assert uses == {(part, part) for part in ("planner", "monitor", "executor")}
+
+
+def test_no_class_name_is_used_twice():
+    source = "\n".join(file.read_text() for file in (*PACKAGE.rglob("*.py"), *PACKAGE.parent.glob("bench/*.py")))
+    classes = re.findall(r"^\s*class _?(\w+)[(:]", source, re.MULTILINE)
+    aliases = re.findall(r"^([A-Z]\w+): TypeAlias", source, re.MULTILINE)
+    assert "Schedule" in classes
+    assert [name for name, count in Counter(classes + aliases).items() if count > 1] == []

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cbtamp_ros.belief.models import SENSING_PERIOD, move, observe, odometry_between, odometry_variance, wrapped
+from cbtamp_ros.belief.models import SENSING_PERIOD, move, observe, odometry_between, odometry_variance
 from cbtamp_ros.belief.sight import Sight
-from cbtamp_ros.model.geometry import Bools, Floats
+from cbtamp_ros.model.geometry import Bools, Floats, wrap
 from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import Scenario
 
-_MOST_STEPS = 10_000
+_MOST_STEPS = 10_000  # bounds time and memory; a longer plan is sampled more coarsely
 _SETTLED = 30.0  # seconds; once all have stood so long, further looks are left out, which errs towards unsure
 
 
@@ -64,7 +64,7 @@ class JointFilter:
         self.covariance = (posterior + posterior.T) / 2
         if readings is not None:
             surprise = readings - expected
-            surprise[:, 1] = wrapped(surprise[:, 1])
+            surprise[:, 1] = wrap(surprise[:, 1])
             self.poses = self.poses + (self.covariance @ weighted @ surprise.ravel()).reshape(-1, 3)
 
 

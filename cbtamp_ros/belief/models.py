@@ -5,19 +5,15 @@ A pose is [x, y, yaw]. Odometry is [forward, left, turn] in the frame of the pos
 
 import numpy as np
 
-from cbtamp_ros.model.geometry import Floats
+from cbtamp_ros.model.geometry import Floats, wrap
 
 SENSING_PERIOD = 0.5  # seconds between two looks around
-
-
-def wrapped(angles: Floats) -> Floats:
-    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
 
 
 def odometry_between(before: Floats, after: Floats) -> Floats:
     dx, dy, turn = np.moveaxis(after - before, -1, 0)
     cos, sin = np.cos(before[..., 2]), np.sin(before[..., 2])
-    return np.stack([cos * dx + sin * dy, cos * dy - sin * dx, wrapped(turn)], axis=-1)
+    return np.stack([cos * dx + sin * dy, cos * dy - sin * dx, wrap(turn)], axis=-1)
 
 
 def move(poses: Floats, odometry: Floats) -> tuple[Floats, Floats]:
@@ -50,5 +46,5 @@ def observe(poses: Floats, points: Floats) -> tuple[Floats, Floats]:
     distance = np.maximum(np.hypot(dx, dy), 1e-6)
     by_range = np.stack([-dx / distance, -dy / distance, np.zeros_like(dx)], axis=-1)
     by_bearing = np.stack([dy / distance**2, -dx / distance**2, -np.ones_like(dx)], axis=-1)
-    readings = np.stack([distance, wrapped(np.arctan2(dy, dx) - poses[..., 2])], axis=-1)
+    readings = np.stack([distance, wrap(np.arctan2(dy, dx) - poses[..., 2])], axis=-1)
     return readings, np.stack([by_range, by_bearing], axis=-2)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import user_path
-from cbtamp_ros.model.resources import example_scenarios
+from cbtamp_ros.model.resources import find_scenario
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 
@@ -42,8 +42,7 @@ def refuse_to_overwrite_inputs(arguments: argparse.Namespace) -> None:
 
 def read_scenario(path: str) -> Scenario:
     """Load a scenario file, or else the shipped example of that name, and show its warnings."""
-    example = None if os.path.lexists(user_path(path)) else example_scenarios().get(path)
-    scenario = load_scenario(example or path)
+    scenario = load_scenario(find_scenario(path))
     for warning in scenario.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return scenario

@@ -11,6 +11,7 @@ from cbtamp_ros.cli.running import require_ros
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.ros.doctor.findings import Finding, problems_in
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 
 if TYPE_CHECKING:
     from cbtamp_ros.ros.doctor.observation import Patient
@@ -23,7 +24,7 @@ def register(commands: Commands) -> None:
     add = add_command(commands, "doctor", run, summary, "cbtamp doctor site.yaml --tf shared").add_argument
     add("scenario", metavar="SCENARIO")
     add("--robot", action="append", metavar="NAME", help="only this robot; may be repeated")
-    add("--driver", choices=("follow_path", "commander"), help="how the fleet will talk to Nav2")
+    add("--driver", choices=list(DRIVERS), help="how the fleet will talk to Nav2")
     add("--tf", choices=("namespaced", "shared"), default="", help="/ROBOT/tf, or prefixes on /tf")
     add("--params", metavar="FILE", help="the ROS parameters that the fleet will get")
     add("--timeout", type=float, default=10.0, metavar="S", help="to wait for what is missing (default 10)")

@@ -11,9 +11,10 @@ from cbtamp_ros.cli.common import Commands, add_command, read_scenario
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.ros.drivers.catalogue import DEFAULT_DRIVER, DRIVERS
 
 if TYPE_CHECKING:
-    from cbtamp_ros.ros.bringup.nav2 import Nav2Options
+    from cbtamp_ros.ros.bringup.nav2.stack import Nav2Options
 
 
 def register(commands: Commands) -> None:
@@ -24,7 +25,7 @@ def register(commands: Commands) -> None:
     add("folder", metavar="DIR")
     add("--real", action="store_true", help="for real robots: wall time, no initial pose, and no namespace in the file")
     add("--merge", metavar="NAV2", help="the robots' own Nav2 parameters, to copy with ours merged in; implies --real")
-    add("--driver", choices=("follow_path", "commander"), default="follow_path")
+    add("--driver", choices=list(DRIVERS), default=DEFAULT_DRIVER)
     add("--tf", choices=("namespaced", "shared"), default="namespaced")
     stamped = "whether real robots take TwistStamped; by default as in NAV2, or else as TurtleBots do"
     add("--stamped-cmd-vel", choices=("true", "false"), type=str.lower, help=stamped)
@@ -33,8 +34,8 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # Imported here, so that the other commands start without them.
     from cbtamp_ros.ros.bringup import site_files
-    from cbtamp_ros.ros.bringup.fitting import on_wheels
-    from cbtamp_ros.ros.bringup.nav2 import Nav2Options
+    from cbtamp_ros.ros.bringup.nav2.fitting import on_wheels
+    from cbtamp_ros.ros.bringup.nav2.stack import Nav2Options
 
     scenario, folder = read_scenario(arguments.scenario), user_path(arguments.folder).resolve()
     is_real = arguments.real or arguments.merge is not None
@@ -69,8 +70,9 @@ def _warn(*warnings: str) -> None:
 
 def _for_real_robots(scenario: Scenario, options: "Nav2Options", arguments: argparse.Namespace) -> dict[str, Any]:
     """Each robot's parameters, in the shape that Nav2's launch files take."""
-    from cbtamp_ros.ros.bringup import nav2, nav2_file, nav2_merge, site_files
-    from cbtamp_ros.ros.bringup.fitting import cannot_arrive
+    from cbtamp_ros.ros.bringup import site_files
+    from cbtamp_ros.ros.bringup.nav2 import merge, parameter_file, stack
+    from cbtamp_ros.ros.bringup.nav2.fitting import cannot_arrive
 
     contents, fleet = {}, [robot.namespace for robot in scenario.robots.values()]
     for name, robot in scenario.robots.items():
@@ -78,15 +80,15 @@ def _for_real_robots(scenario: Scenario, options: "Nav2Options", arguments: argp
             _warn(f"{name}: {reason}")
         own = replace(options, stamped_cmd_vel=_is_stamped(robot, options.distro, arguments))
         if arguments.merge is None:
-            sections = nav2.nav2_sections(robot, own, every_server=True)
+            sections = stack.nav2_sections(robot, own, every_server=True)
         else:
-            theirs = nav2_file.read_sections(arguments.merge, robot.namespace, fleet)
+            theirs = parameter_file.read_sections(arguments.merge, robot.namespace, fleet)
             _refuse_to_replace(user_path(arguments.merge), site_files.nav2_file(options.map_file.parent, robot))
-            sections, warnings = nav2_merge.merged(theirs, robot, fleet, own, arguments.merge)
-            for node, changed in nav2_merge.differences(theirs, sections).items():
+            sections, warnings = merge.merged(theirs, robot, fleet, own, arguments.merge)
+            for node, changed in merge.differences(theirs, sections).items():
                 print(f"{name}: changed {node}: {', '.join(changed)}", file=sys.stderr)
             _warn(*warnings)
-        contents[name] = nav2_file.without_namespace(sections)
+        contents[name] = parameter_file.without_namespace(sections)
     if options.frame_prefix:
         _warn(
             "nav2_bringup moves TF into the namespace, so it cannot serve --tf shared; robot.launch.py nav2:=true can"

@@ -12,6 +12,7 @@ from pathlib import Path
 from cbtamp_ros.cli.common import Commands, add_command
 from cbtamp_ros.cli.running import add_run_options, check_outputs, conclude, given_parameters, require_ros
 from cbtamp_ros.model.errors import CbtampError, InputError
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -27,7 +28,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--headless", action="store_true", help="run Gazebo without its window")
     parser.add_argument("--speedup", type=float, default=1.0, metavar="N", help="of the loopback simulator")
-    parser.add_argument("--driver", choices=("follow_path", "commander"), default="", help="how to talk to Nav2")
+    parser.add_argument("--driver", choices=list(DRIVERS), default="", help="how to talk to Nav2")
     parser.add_argument("--tf", choices=("namespaced", "shared"), default="", help="/ROBOT/tf, or prefixes on /tf")
     parser.add_argument("--keep-running", action="store_true", default=None, help="wait for more tasks after the last")
     parser.add_argument("--paused", action="store_true", help="plan, then wait for 'cbtamp resume'")
@@ -47,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _require_gazebo() -> None:
-    from cbtamp_ros.ros.gazebo_link import python_with_bindings
+    from cbtamp_ros.ros.simulator.gazebo_link import python_with_bindings
 
     if shutil.which("gz") is None:
         raise InputError("--sim gazebo needs Gazebo's 'gz' command; 'scripts/demo --gazebo' installs it")
@@ -56,8 +57,8 @@ def _require_gazebo() -> None:
 
 def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
     # Imported here, so that the other commands start without them.
-    from cbtamp_ros.execution.ledger import Ledger
-    from cbtamp_ros.execution.record import run_record
+    from cbtamp_ros.execution.planner.ledger import Ledger
+    from cbtamp_ros.execution.planner.record import run_record
     from cbtamp_ros.ros import journal
     from cbtamp_ros.ros.bringup.arguments import FleetArguments
     from cbtamp_ros.ros.bringup.description import Machine, describe_fleet

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from cbtamp_ros.cli.common import Commands, add_command
 from cbtamp_ros.cli.running import require_ros
-from cbtamp_ros.execution.messages import Bulletin, Mission
+from cbtamp_ros.execution.messages import EventKind, FleetState, Mission
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
@@ -58,7 +58,7 @@ def add_tasks(arguments: argparse.Namespace) -> int:
     text = sys.stdin.read(MAX_YAML_BYTES + 1) if is_piped else read_text(user_path(arguments.file), MAX_YAML_BYTES)
     with _connect(arguments) as remote:
         answer = remote.add_tasks(text)
-    if answer.kind != "accepted":
+    if answer.kind != EventKind.ACCEPTED:
         raise InputError(answer.text)
     print(answer.text)
     return 0
@@ -70,13 +70,13 @@ def show_status(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def status_lines(mission: Mission, bulletin: Bulletin | None) -> list[str]:
+def status_lines(mission: Mission, fleet_state: FleetState | None) -> list[str]:
     age = "" if mission.epoch is None else f" at {mission.time - mission.epoch:.0f} s"
     counts = ", ".join(f"{count} {state.replace('_', ' ')}" for state, count in Counter(mission.tasks.values()).items())
     lines = [f"{mission.phase}{age}; schedule {mission.schedule}, {mission.replans} replans; tasks: {counts or 'none'}"]
-    if bulletin is None:
+    if fleet_state is None:
         lines.append("the monitor is not heard, so robots are cleared no further")
-    for name, robot in bulletin.robots.items() if bulletin else ():
+    for name, robot in fleet_state.robots.items() if fleet_state else ():
         place = f"({robot.pose.x:.2f}, {robot.pose.y:.2f})" if robot.pose else "no pose"
         notes = [f"{robot.delay:.0f} s late"] * (robot.delay >= 1)
         notes += [f"waits for {robot.waiting_for}"] * bool(robot.waiting_for)

@@ -22,7 +22,7 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # Imported here, so that the other commands start without them.
-    from cbtamp_ros.execution.replanning import Planner
+    from cbtamp_ros.execution.planner.solving import Planner
     from cbtamp_ros.execution.settings import Settings
     from cbtamp_ros.ros.options import SimOptions, group_of, read_parameters
     from cbtamp_ros.sim.simulation import Simulation

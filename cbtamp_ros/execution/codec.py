@@ -1,11 +1,13 @@
 """Dataclasses as versioned JSON, checked against their annotations on the way in."""
 
+import contextlib
 import dataclasses
 import functools
 import json
 import math
 import types
 from collections.abc import Callable, Mapping
+from enum import Enum
 from typing import Any, Literal, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from cbtamp_ros.model.errors import InputError
@@ -54,8 +56,10 @@ def _reader(hint: Any) -> Reader:
     if origin is Literal:
         return lambda data: _checked(data, data in arguments, hint)
     if origin in (Union, types.UnionType):
-        given = _reader(arguments[0])
-        return lambda data: None if data is None else given(data)
+        options = [_reader(argument) for argument in arguments if argument is not type(None)]
+        return lambda data: None if data is None and type(None) in arguments else _first_that_reads(options, data)
+    if isinstance(hint, type) and issubclass(hint, Enum):
+        return hint
     if origin in (Mapping, dict):
         entry = _reader(arguments[1])
         return lambda data: {key: entry(value) for key, value in data.items()}
@@ -68,6 +72,13 @@ def _reader(hint: Any) -> Reader:
     if hint is float:
         return lambda data: float(_checked(data, type(data) in (int, float) and math.isfinite(data), hint))
     return lambda data: _checked(data, type(data) is hint, hint)
+
+
+def _first_that_reads(options: list[Reader], data: Any) -> Any:
+    for read in options[:-1]:
+        with contextlib.suppress(ValueError):
+            return read(data)
+    return options[-1](data)
 
 
 def _checked(data: Any, holds: bool, hint: Any) -> Any:

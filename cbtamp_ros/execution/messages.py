@@ -1,4 +1,4 @@
-"""What the coordinator, the monitor and the executors tell each other. See docs/ros.md for the topics.
+"""What the planner, the monitor and the executors tell each other. See docs/ros.md for the topics.
 
 Each message holds its sender's whole state, never a change, so any may be lost or repeated. An executor or a monitor
 that restarts is handed its own last message and goes on from there.
@@ -9,20 +9,69 @@ import json
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Literal, TypeAlias
 
 from cbtamp_ros.model.geometry import Point, Pose
 
 Span: TypeAlias = tuple[float, float]
 Activity: TypeAlias = Literal["idle", "driving", "waiting", "working", "halted"]
-Trouble: TypeAlias = Literal["closing", "off_path", "stalled", "stale", "silent", "aborted", "blocked", "not_ready"]
 Phase: TypeAlias = Literal["waiting", "planning", "running", "paused", "idle", "done", "incomplete"]
 TaskState: TypeAlias = Literal["open", "running", "carried", "done", "set_aside"]
 
 
+class _Word(str, Enum):
+    """A member is also its own text: in comparisons, in print and in JSON."""
+
+    __str__, __format__ = str.__str__, str.__format__  # type: ignore[assignment]
+
+
+class AlarmKind(_Word):
+    """What is wrong with a robot. docs/execution.md says what the fleet does about each."""
+
+    OFF_PATH = "off_path"
+    CLOSING = "closing"
+    BLOCKED = "blocked"
+    STALE = "stale"
+    SILENT = "silent"
+    STALLED = "stalled"
+    ABORTED = "aborted"
+    NOT_READY = "not_ready"
+
+
+class EventKind(_Word):
+    """The event for a new alarm has the `AlarmKind` instead."""
+
+    WAITING = "waiting"
+    PLANNED = "planned"
+    NO_PLAN = "no_plan"
+    FINISHED = "finished"
+    FAILED = "failed"
+    SET_ASIDE = "set_aside"
+    LOST = "lost"
+    RECOVERED = "recovered"
+    ACCEPTED = "accepted"
+    REFUSED = "refused"
+    PAUSED = "paused"
+    RESUMED = "resumed"
+    STUCK = "stuck"
+    IDLE = "idle"
+    ENDED = "ended"
+    ERROR = "error"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "EventKind | None":
+        """A later release's kind still has a text worth showing."""
+        if not isinstance(value, str):
+            return None
+        kind = str.__new__(cls, value)
+        kind._name_, kind._value_ = value.upper(), value
+        return kind
+
+
 @dataclass(frozen=True)
 class Alarm:
-    kind: Trouble
+    kind: AlarmKind
     text: str
 
 
@@ -56,7 +105,7 @@ class Clearance:
     """The monitor's word on one robot. It is somewhere between the waypoints `progress` and `limit`.
 
     It may drive up to `limit` unless `halt`, the time at which it was told to stop, is set; and it may do the job
-    `go`. An `adrift` robot has to be planned for afresh from its `pose`, as soon as it has `settled`.
+    `go`. One that `needs_replan` is planned for afresh from its `pose`, as soon as it has `settled`.
     """
 
     progress: int = 0
@@ -71,14 +120,22 @@ class Clearance:
     delay: float = 0.0
     alarm: Alarm | None = None
     troubled_since: float | None = None
-    adrift: bool = False
+    adrift: bool = False  # `needs_replan`, as the JSON calls it
     settled: bool = False
     obstacles: tuple[Point, ...] = ()
 
+    @property
+    def needs_replan(self) -> bool:
+        return self.adrift
+
+    @needs_replan.setter
+    def needs_replan(self, value: bool) -> None:
+        self.adrift = value
+
 
 @dataclass(slots=True)
-class Bulletin:
-    """From the monitor. `held` repeats the coordinator's `hold`: no clearance has grown since, and none will."""
+class FleetState:
+    """From the monitor. `held` repeats the planner's `hold`: no clearance has grown since, and none will."""
 
     mission: str
     schedule: int
@@ -89,9 +146,12 @@ class Bulletin:
     failed: Mapping[str, str] = field(default_factory=dict)
 
 
+Bulletin = FleetState  # its name in the first release
+
+
 @dataclass(frozen=True)
 class Mission:
-    """From the coordinator. Robots are cleared only along `schedule`, and no further while `hold` is set.
+    """From the planner. Robots are cleared only along `schedule`, and no further while `hold` is set.
 
     `epoch` is when the mission began, on the fleet's clock.
     """
@@ -114,7 +174,7 @@ class Event:
     """Something that an operator should know. The answer to a request names it by its `request_id`."""
 
     time: float
-    kind: str
+    kind: AlarmKind | EventKind
     text: str
     robot: str | None = None
     request: str | None = None

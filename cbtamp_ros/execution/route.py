@@ -4,6 +4,7 @@ import itertools
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Container
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,15 @@ from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.model.geometry import Point, bearing, between, wrap
 
 SPACING = 0.05  # Nav2 neither densifies a path nor survives a sparse one
-BEFORE_THE_PLAN = -1.0
+BEFORE_THE_PLAN = -1.0  # the planned time of a lead-in
 _MOST_TURNING_PER_GOAL = 2.0  # radians; Nav2 ends a goal early if the path comes back near its own end
-_INSTANT = 1e-3
-_FINE_STEPS = 16
+_NEGLIGIBLE = 1e-3  # radians of a turn, or seconds of a wait
+_FINE_STEPS = 16  # to a waypoint where robots with no margin brush past; more is more exact, and more to compare
+
+
+class NextStop(NamedTuple):
+    waypoint: int
+    job: Job | None
 
 
 class Route:
@@ -71,7 +77,7 @@ class Route:
         corners: list[int] = []
         since = 0
         for index, turn in enumerate(turns):
-            if turn > _INSTANT:
+            if turn > _NEGLIGIBLE:
                 behind = max(since, bisect_left(self._arc, self._arc[index] - 1.5 * self.body.lookahead) - 1)
                 if self._turning[index] - self._turning[behind] > self.body.sharp_corner:
                     corners.append(self.first + index)
@@ -87,7 +93,7 @@ class Route:
             if self.leave[index] > there:
                 facing = yaws.get(index, self._headings[index - 1] if index else self._start_yaw)
                 release = self.leave[index] - self.body.turning_time(wrap(heading - facing))
-                if release > there + _INSTANT:
+                if release > there + _NEGLIGIBLE:
                     gates.append((self.first + index, release))
         return gates
 
@@ -121,12 +127,12 @@ class Route:
         curled = bisect_right(self._turning, self._turning[number - self.first] + _MOST_TURNING_PER_GOAL)
         return min(self._corners[corner] if corner < len(self._corners) else self.last, self.first + curled, self.last)
 
-    def next_stop(self, finished: Container[str]) -> tuple[int, Job | None]:
+    def next_stop(self, finished: Container[str]) -> NextStop:
         """The first job that is not finished and its waypoint, or else the end of the route."""
         for number, job in self.stops:
             if job.id not in finished:
-                return number, job
-        return self.last, None
+                return NextStop(number, job)
+        return NextStop(self.last, None)
 
     def released(self, time: float) -> int:
         """How far the clock lets the robot go, `time` seconds into the schedule."""

@@ -7,9 +7,9 @@ from cbtamp_ros.model.scenario import Robot
 
 YAW_TOLERANCE = 0.2  # what Nav2 is asked for
 YAW_ACCEPTED = YAW_TOLERANCE + 0.05
-CONTROL_PERIOD = 0.05
+CONTROL_PERIOD = 0.05  # seconds: Nav2's controller runs at 20 Hz
 _CORNER_CUT = 0.19  # pure pursuit cuts a corner by about this times the lookahead times the angle
-_WIDEST_ROUNDED_CORNER = 1.3
+_WIDEST_ROUNDED_CORNER = 1.3  # radians; more saves stops, but the controller would lose the path
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import shapely
 
-from cbtamp_ros.model.document import Node, parse_document
+from cbtamp_ros.model.document import YamlNode, parse_document
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.geometry import Point, Shape
 from cbtamp_ros.model.limits import MAX_MAGNITUDE
@@ -51,7 +51,7 @@ class Report:
 class Field:
     """A value and where it stands. A wrong value is reported once and read as a harmless placeholder."""
 
-    def __init__(self, node: Node, path: str, report: Report, failed: bool = False) -> None:
+    def __init__(self, node: YamlNode, path: str, report: Report, failed: bool = False) -> None:
         self._node = node
         self._failed = failed
         self._entries: dict[str, Field] | None = None
@@ -59,8 +59,8 @@ class Field:
         self.report = report
 
     @classmethod
-    def parse(cls, text: str, source: str) -> "Field":
-        return cls(parse_document(text, source), "", Report(source))
+    def parse(cls, text: str, source: str, read_by_ros: bool = False) -> "Field":
+        return cls(parse_document(text, source, read_by_ros), "", Report(source))
 
     def __bool__(self) -> bool:
         """Whether a value is given."""
@@ -68,9 +68,9 @@ class Field:
 
     def __getitem__(self, key: str) -> "Field":
         given = self.entries().get(key)
-        return self._child(Node(self._node.line, ""), key, self._failed) if given is None else given
+        return self._child(YamlNode(self._node.line, ""), key, self._failed) if given is None else given
 
-    def _child(self, node: Node, key: str, failed: bool = False) -> "Field":
+    def _child(self, node: YamlNode, key: str, failed: bool = False) -> "Field":
         return Field(node, f"{self.path}.{key}" if self.path else key, self.report, failed)
 
     def _located(self, message: str) -> str:
@@ -110,7 +110,8 @@ class Field:
             entry = self._child(value, name)
             at_key = self._child(key, name)
             if not name or not name.isprintable():
-                self._child(key, ascii(name)).problem("a name must be printable text on one line")
+                cure = "; retype its no-break space" if "\u00a0" in name else ""
+                self._child(key, ascii(name)).problem(f"a name must be printable text on one line{cure}")
             elif name == "<<":
                 merged += entry.items() if value.is_list else [entry]
             elif name in entries:

@@ -1,7 +1,7 @@
 """Points, poses and angles."""
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 import shapely
@@ -24,7 +24,11 @@ class Pose(NamedTuple):
         return self.x, self.y
 
 
-def wrap(angle: float) -> float:
+@overload
+def wrap(angle: float) -> float: ...
+@overload
+def wrap(angle: Floats) -> Floats: ...
+def wrap(angle: float | Floats) -> float | Floats:
     """The same direction, in [-pi, pi)."""
     return (angle + math.pi) % math.tau - math.pi
 

@@ -10,6 +10,7 @@ from cbtamp_ros.model.geometry import Floats, Pose, largest_sigma, wrap
 from cbtamp_ros.model.scenario import Scenario
 
 ActionKind: TypeAlias = Literal["move", "wait", "work", "load", "unload", "give", "take"]
+Row: TypeAlias = tuple[float, float, float, float]  # t, x, y, yaw
 Outcome: TypeAlias = Literal["done", "incomplete"]
 
 TASK_KINDS: tuple[ActionKind, ...] = ("work", "load", "unload", "give", "take")

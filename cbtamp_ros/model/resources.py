@@ -1,8 +1,10 @@
 """Finds the files that ship beside the code: in a checkout, a pip install or a colcon install."""
 
+import os
 from pathlib import Path
 
 from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.files import user_path
 
 
 def shared_file(relative: str) -> Path:
@@ -19,3 +21,9 @@ def example_scenarios() -> dict[str, Path]:
     folder = shared_file("maps")
     files = sorted(file for file in folder.rglob("*.yaml") if "\nrobots:" in file.read_text())
     return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
+
+
+def find_scenario(name: str) -> Path:
+    """The file of that name, or else the shipped example."""
+    file = user_path(name)
+    return file if os.path.lexists(file) else example_scenarios().get(name, file)

@@ -6,6 +6,13 @@ from typing import NamedTuple, TypeAlias
 Interval: TypeAlias = tuple[float, float]
 
 
+class Departures(NamedTuple):
+    """The open interval of times at which a robot must not set off."""
+
+    start: float
+    end: float
+
+
 class Sweep(NamedTuple):
     """A robot in uniform motion, or at rest, from `start` to `end`. It stays within `spread` of (mid_x, mid_y)."""
 
@@ -41,28 +48,30 @@ def overlap(x: float, y: float, vx: float, vy: float, seconds: float, reach: flo
 
 def unsafe_departures(
     x: float, y: float, vx: float, vy: float, seconds: float, other: Sweep, reach: float
-) -> Interval | None:
+) -> Departures | None:
     """The times at which setting off from (x, y), to move for `seconds`, would bring a robot too close to `other`.
 
     With s and q the seconds into the two motions, the pairs (s, q) that collide form an ellipse, clipped to a
     rectangle. The departure time is `other.start + q - s`, so its extremes lie on a side or at a tangent.
     """
-    start, end, _, _, _, other_x, other_y, wx, wy, _, _ = other
-    x -= other_x
-    y -= other_y
+    x, y, wx, wy = x - other.x, y - other.y, other.vx, other.vy
     if wx == 0 and wy == 0:
-        hit = overlap(x, y, vx, vy, seconds, reach)
-        return hit and (start - hit[1], end - hit[0])
-    span = end - start
+        if not (near := overlap(x, y, vx, vy, seconds, reach)):
+            return None
+        enters, leaves = near
+        return Departures(other.start - leaves, other.end - enters)
+
+    span = other.end - other.start
     lags = []
-    if hit := overlap(x, y, -wx, -wy, span, reach):
-        lags += [hit[0], hit[1]]
-    if hit := overlap(x + vx * seconds, y + vy * seconds, -wx, -wy, span, reach):
-        lags += [hit[0] - seconds, hit[1] - seconds]
-    if hit := overlap(x, y, vx, vy, seconds, reach):
-        lags += [-hit[0], -hit[1]]
-    if hit := overlap(x - wx * span, y - wy * span, vx, vy, seconds, reach):
-        lags += [span - hit[0], span - hit[1]]
+    for q in overlap(x, y, -wx, -wy, span, reach) or ():
+        lags.append(q)
+    for q in overlap(x + vx * seconds, y + vy * seconds, -wx, -wy, span, reach) or ():
+        lags.append(q - seconds)
+    for s in overlap(x, y, vx, vy, seconds, reach) or ():
+        lags.append(-s)
+    for s in overlap(x - wx * span, y - wy * span, vx, vy, seconds, reach) or ():
+        lags.append(span - s)
+
     rx, ry = vx - wx, vy - wy
     skew = wx * ry - wy * rx
     if abs(skew) > 1e-12:
@@ -72,7 +81,7 @@ def unsafe_departures(
             s = ((wx * lag - x) * rx + (wy * lag - y) * ry) / rate
             if 0 <= s <= seconds and 0 <= s + lag <= span:
                 lags.append(lag)
-    return (start + min(lags), start + max(lags)) if lags else None
+    return Departures(other.start + min(lags), other.start + max(lags)) if lags else None
 
 
 def gaps_between(blocked: list[Interval]) -> list[Interval]:

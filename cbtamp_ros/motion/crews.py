@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cbtamp_ros.model.geometry import Bools, Floats, Point
-from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.roadmap.goals import Goal
 
-_MOST_TRIES = 3000
+_MOST_TRIES = 3000  # more fits a crew into a tighter station, and is slower to give up
 
 
-def crew_spots(crew: Sequence[Mover], goals: Sequence[Goal], seconds: Sequence[Floats] = ()) -> list[Point] | None:
+def crew_spots(crew: Sequence[Agent], goals: Sequence[Goal], seconds: Sequence[Floats] = ()) -> list[Point] | None:
     """A spot of its goal for each robot, clear of the others'; None if none are found.
 
     `seconds` gives each robot's time to each of its spots. The last arrival is then made as early as it can be.

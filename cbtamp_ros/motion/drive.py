@@ -13,7 +13,7 @@ from cbtamp_ros.model.scenario import Robot
 SETTLE = 0.5  # seconds that Nav2 loses in coming to rest at a goal
 HEADWAY = 1.0  # seconds that a robot may be early or late without touching another
 
-_RAMP_STEPS = 3
+_RAMP_STEPS = 3  # pieces of constant speed in a ramp; more is truer, and more to test for collisions
 
 
 @dataclass(frozen=True)

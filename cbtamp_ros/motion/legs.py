@@ -8,15 +8,14 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from cbtamp_ros.model.geometry import Point, between, wrap
-from cbtamp_ros.model.plan import Action
+from cbtamp_ros.model.plan import Action, Row
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.motion.collision import Sweep
-from cbtamp_ros.motion.fleet import Mover
 
 Cell: TypeAlias = tuple[int, int]
-Row: TypeAlias = tuple[float, float, float, float]
 
 
-class Halt(NamedTuple):
+class SippState(NamedTuple):
     """A corner of a route: reached at `time`, after leaving the corner before at `left`, and safe until `until`."""
 
     point: Point
@@ -26,7 +25,7 @@ class Halt(NamedTuple):
     left: float | None = None
 
 
-Route: TypeAlias = list[Halt]
+TimedRoute: TypeAlias = list[SippState]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +35,18 @@ class Leg:
     `action` is done while standing. `blockers` are the robots that kept this one off its fastest way.
     """
 
-    mover: Mover
-    route: Route
+    agent: Agent
+    route: TimedRoute
     end: float
     yaw: float | None = None
     action: Action | None = None
     blockers: tuple[int, ...] = ()
 
     @property
-    def finish(self) -> Halt:
+    def finish(self) -> SippState:
         """Where and when the next leg begins."""
         last = self.route[-1]
-        return Halt(last.point, last.yaw if self.yaw is None else self.yaw, self.end)
+        return SippState(last.point, last.yaw if self.yaw is None else self.yaw, self.end)
 
     @cached_property
     def length(self) -> float:
@@ -59,12 +58,12 @@ class Leg:
         if self.action:
             return self.action.end
         last = self.route[-1]
-        turning = self.mover.drive.turning(last.yaw, self.yaw)
+        turning = self.agent.drive.turning(last.yaw, self.yaw)
         return last.time + turning if turning or len(self.route) > 1 else 0.0
 
     def rows(self) -> list[Row]:
         """Rows [t, x, y, yaw], up to the end of the last motion."""
-        drive, first, last = self.mover.drive, self.route[0], self.route[-1]
+        drive, first, last = self.agent.drive, self.route[0], self.route[-1]
         rows = [(first.time, *first.point, first.yaw or 0.0)]
         for here, there in itertools.pairwise(self.route):
             yaw, left = there.yaw or 0.0, there.left or 0.0
@@ -72,7 +71,7 @@ class Leg:
             knots = drive.profile(math.dist(here.point, there.point))[:-1]
             rows += [(left + seconds, *between(here.point, there.point, share), yaw) for seconds, share in knots]
             rows.append((there.time, *there.point, yaw))
-        if self.yaw is not None and abs(wrap(self.yaw - rows[-1][3])) > 1e-9:
+        if self.yaw is not None and abs(wrap(self.yaw - (last.yaw or 0.0))) > 1e-9:
             if drive.turn_rate is None and len(rows) > 1:
                 rows.pop()  # a holonomic robot turns on the way
             rows.append((last.time + drive.turning(last.yaw, self.yaw), *last.point, self.yaw))
@@ -89,25 +88,25 @@ class Leg:
             sweeps += self._driving(here.point, there.point, left)
         return [*sweeps, self._standing(self.route[-1], self.end)]
 
-    def _standing(self, halt: Halt, until: float) -> Sweep:
-        x, y = halt.point
-        return Sweep(halt.time, until, x, y, 0.0, x, y, 0.0, 0.0, self.mover.number, halt.point in self.mover.docks)
+    def _standing(self, state: SippState, until: float) -> Sweep:
+        x, y = state.point
+        return Sweep(state.time, until, x, y, 0.0, x, y, 0.0, 0.0, self.agent.number, state.point in self.agent.docks)
 
     def _driving(self, origin: Point, target: Point, left: float) -> list[Sweep]:
-        mover, length = self.mover, math.dist(origin, target)
+        agent, length = self.agent, math.dist(origin, target)
         sweeps = []
-        for (start, first), (end, last) in itertools.pairwise(mover.drive.profile(length)):
-            count = math.ceil((last - first) * length / mover.cell)
+        for (start, first), (end, last) in itertools.pairwise(agent.drive.profile(length)):
+            count = math.ceil((last - first) * length / agent.cell)
             step, seconds = (last - first) / count, (end - start) / count
             vx, vy = (target[0] - origin[0]) * step / seconds, (target[1] - origin[1]) * step / seconds
             for index in range(count):
                 share, time = first + index * step, left + start + index * seconds
-                docked = (origin in mover.docks and share * length < mover.cell) or (
-                    target in mover.docks and (1 - share - step) * length < mover.cell
+                docked = (origin in agent.docks and share * length < agent.cell) or (
+                    target in agent.docks and (1 - share - step) * length < agent.cell
                 )
                 middle, begin = between(origin, target, share + step / 2), between(origin, target, share)
                 sweeps.append(
-                    Sweep(time, time + seconds, *middle, step * length / 2, *begin, vx, vy, mover.number, docked)
+                    Sweep(time, time + seconds, *middle, step * length / 2, *begin, vx, vy, agent.number, docked)
                 )
         return sweeps
 
@@ -115,9 +114,9 @@ class Leg:
     def cells(self) -> dict[Cell, list[Sweep]]:
         """The sweeps that matter to a robot in each cell of the grid."""
         cells: dict[Cell, list[Sweep]] = defaultdict(list)
-        side = self.mover.cell
+        side = self.agent.cell
         for sweep in self.sweeps:
-            radius = sweep.spread + self.mover.shadow
+            radius = sweep.spread + self.agent.shadow
             columns = range(int((sweep.mid_x - radius) // side), int((sweep.mid_x + radius) // side) + 1)
             rows = range(int((sweep.mid_y - radius) // side), int((sweep.mid_y + radius) // side) + 1)
             for cell in itertools.product(columns, rows):

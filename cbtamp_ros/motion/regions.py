@@ -15,7 +15,7 @@ from cbtamp_ros.motion.timetable import Timetable
 from cbtamp_ros.motion.traffic import Conflict
 from cbtamp_ros.roadmap.graph import Roadmap, connected_parts
 
-_PER_ITERATION = 12
+_PER_ITERATION = 12  # more teaches the task planner faster, and slows the timing of every schedule
 
 
 class Mouth(NamedTuple):
@@ -73,11 +73,11 @@ def _collisions(table: Timetable, known: Sequence[Region]) -> list[_Collision]:
     by_pair: dict[tuple[int, int], list[Conflict]] = defaultdict(list)
     for conflict in table.conflicts():
         if not any(shapely.intersects_xy(region.shape, *conflict.point) for region in known):
-            by_pair[min(conflict[:2]), max(conflict[:2])].append(conflict)
+            by_pair[min(conflict.robot, conflict.other), max(conflict.robot, conflict.other)].append(conflict)
     found = []
     for pair, conflicts in list(by_pair.items())[: 4 * _PER_ITERATION]:
         conflicts.sort(key=lambda conflict: conflict.time)
-        larger = max((table.fleet[number] for number in pair), key=lambda mover: mover.robot.size)
+        larger = max((table.fleet[number] for number in pair), key=lambda agent: agent.robot.size)
         reach, points = table.fleet[pair[0]].reach[pair[1]], np.array([conflict.point for conflict in conflicts])
         passage = _passage(larger.roadmap, reach, points[0], [_track(table, number) for number in pair])
         shape = passage or _first_cluster(points, 1.5 * larger.cell).convex_hull.buffer(reach, quad_segs=3)
@@ -91,7 +91,7 @@ def _first_cluster(points: Floats, gap: float) -> Shape:
 
 
 def _track(table: Timetable, robot: int) -> Shape:
-    points = [halt.point for leg in table.all_legs(robot) for halt in leg.route]
+    points = [state.point for leg in table.all_legs(robot) for state in leg.route]
     return shapely.LineString([points[0], *points])
 
 

@@ -11,18 +11,18 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import bearing
 from cbtamp_ros.motion.collision import Interval
 from cbtamp_ros.motion.drive import Drive
-from cbtamp_ros.motion.legs import Halt, Route
+from cbtamp_ros.motion.legs import SippState, TimedRoute
 from cbtamp_ros.motion.traffic import INSTANT, Traffic
 from cbtamp_ros.roadmap.goals import Goal
 
-_Trail: TypeAlias = tuple[Halt, "_Trail | None"]
+_Trail: TypeAlias = tuple[SippState, "_Trail | None"]
 _TYPICAL_BEND = 0.3  # radians between two edges of a shortest roadmap path
 _HASTE = 1.03  # smoothing gains more than this much greed loses
-_CHUNK = 64
+_CHUNK = 64  # nodes between looks at the clock
 
 
 @dataclass(frozen=True)
-class Errand:
+class PathQuery:
     """Get to a goal and stand there for `seconds`, from `earliest` on and not while the station is `busy`.
 
     With `forever`, nobody may ever need the spot again. `onward` is the robot's next goal, to choose a spot by.
@@ -36,10 +36,10 @@ class Errand:
     forever: bool = False
     onward: Goal | None = None
 
-    def start(self, halt: Halt, drive: Drive) -> float:
+    def start(self, state: SippState, drive: Drive) -> float:
         """When the work can start after this arrival; infinity if it cannot be finished in the safe interval."""
-        ready = halt.time + drive.turning(halt.yaw, self.goal.yaw) + (0.0 if halt.left is None else self.settle)
-        return self.slot(ready, halt.until)
+        ready = state.time + drive.turning(state.yaw, self.goal.yaw) + (0.0 if state.left is None else self.settle)
+        return self.slot(ready, state.until)
 
     def slot(self, ready: float, until: float) -> float:
         start = max(ready, self.earliest)
@@ -52,26 +52,26 @@ class Errand:
 class Search:
     """A* over (node, safe interval). An edge is tested against the traffic only when it reaches the queue's front.
 
-    Without an errand it looks for the nearest place to stay for ever. Spots are numbered ~0, ~1 and so on, to tell
+    Without a query it looks for the nearest place to stay for ever. Spots are numbered ~0, ~1 and so on, to tell
     them from roadmap nodes; `extras` is the time that each adds to the robot's next leg.
     """
 
     def __init__(
-        self, traffic: Traffic, errand: Errand | None, extras: Sequence[float], latest: float, budget: Budget
+        self, traffic: Traffic, query: PathQuery | None, extras: Sequence[float], latest: float, budget: Budget
     ) -> None:
-        self._traffic, self._errand, self._extras, self._budget = traffic, errand, extras, budget
-        self._drive, self._roadmap = traffic.mover.drive, traffic.mover.roadmap
+        self._traffic, self._query, self._extras, self._budget = traffic, query, extras, budget
+        self._drive, self._roadmap = traffic.agent.drive, traffic.agent.roadmap
         self._latest = latest
         edge = self._roadmap.typical_edge
         self._edge_seconds = self._drive.driving(edge) + self._drive.turning(0, _TYPICAL_BEND)
         self._pace = _HASTE * self._edge_seconds / edge
-        self._distance: Any = memoryview(errand.goal.field.distance) if errand else None  # type: ignore[arg-type]
+        self._distance: Any = memoryview(query.goal.field.distance) if query else None  # type: ignore[arg-type]
         self._floor = 0.0
         self._queue: list[tuple[float, float, int, int, _Trail, int | None]] = []
         self._count = itertools.count()
         self._reached: dict[tuple[int, float], float] = {}  # by node and the end of its safe interval
 
-    def routes(self, origin: Halt) -> Iterator[Route]:
+    def routes(self, origin: SippState) -> Iterator[TimedRoute]:
         """Routes in order of merit, at most one to each safe interval of each spot."""
         self._floor = self._first_slot(origin.time)
         if self._floor > self._latest or self._floor == math.inf:
@@ -86,30 +86,30 @@ class Search:
                 if (arrived := self._try_edge(trail, node, interval)) is None:
                     continue
                 trail = arrived
-            halt = trail[0]
-            if self._is_dominated(node, halt.until, halt.time):
+            state = trail[0]
+            if self._is_dominated(node, state.until, state.time):
                 continue
-            self._reached[node, halt.until] = halt.time
+            self._reached[node, state.until] = state.time
             if next(steps) % _CHUNK == 0:
                 self._budget.spend(_CHUNK)
-            if node < 0 or (self._errand is None and halt.until == math.inf):
+            if node < 0 or (self._query is None and state.until == math.inf):
                 yield _unwind(trail)
                 continue
             self._offer(trail, self._roadmap.neighbours(node))
-            if self._errand and node in self._errand.goal.entries:
-                self._offer(trail, [(~spot, length) for spot, length in self._errand.goal.entries[node]])
+            if self._query and node in self._query.goal.entries:
+                self._offer(trail, [(~spot, length) for spot, length in self._query.goal.entries[node]])
 
     def _first_slot(self, now: float) -> float:
         """No route can start the work sooner. Until then every way is as good as any, so the search can be greedy."""
-        if self._errand is None:
+        if self._query is None:
             return now
-        intervals = (interval for spot in self._errand.goal.spots for interval in self._traffic.safe_intervals(spot))
-        return min((self._errand.slot(max(start, now), end) for start, end in intervals), default=math.inf)
+        intervals = (interval for spot in self._query.goal.spots for interval in self._traffic.safe_intervals(spot))
+        return min((self._query.slot(max(start, now), end) for start, end in intervals), default=math.inf)
 
-    def _spots_in_sight(self, origin: Halt) -> list[tuple[int, float]]:
-        if self._errand is None:
+    def _spots_in_sight(self, origin: SippState) -> list[tuple[int, float]]:
+        if self._query is None:
             return []
-        goal = self._errand.goal
+        goal = self._query.goal
         lengths = [math.dist(origin.point, spot) for spot in goal.spots]
         near = [spot for spot, length in enumerate(lengths) if length <= 3 * self._roadmap.typical_edge]
         if not near:
@@ -123,12 +123,12 @@ class Search:
 
     def _offer(self, trail: _Trail, edges: Iterable[tuple[int, float]]) -> None:
         """Queue edges at the time that they would take with no traffic."""
-        halt, drive, reached, inf = trail[0], self._drive, self._reached, math.inf
+        state, drive, reached, inf = trail[0], self._drive, self._reached, math.inf
         for node, length in edges:
-            time = halt.time + drive.driving(length)
+            time = state.time + drive.driving(length)
             if time < reached.get((node, inf), inf) - self._edge_seconds:
                 if drive.turn_rate and length and node >= 0:
-                    time += drive.turning(halt.yaw, bearing(halt.point, self._roadmap.coordinates[node]))
+                    time += drive.turning(state.yaw, bearing(state.point, self._roadmap.coordinates[node]))
                 self._push(time, node, trail, 0)
 
     def _push(self, time: float, node: int, trail: _Trail, interval: int | None) -> None:
@@ -136,7 +136,7 @@ class Search:
             soonest, ahead = time, self._extras[~node]
             priority = max(time, self._floor) + ahead
         else:
-            distance = self._distance[node] if self._errand else 0.0
+            distance = self._distance[node] if self._query else 0.0
             soonest, ahead = time + distance / self._drive.speed, distance * self._pace
             priority = time + ahead if time + ahead > self._floor else self._floor
         if soonest <= self._latest and soonest < math.inf:
@@ -144,28 +144,28 @@ class Search:
 
     def _try_edge(self, trail: _Trail, node: int, first: int) -> _Trail | None:
         """Reach the node in its next useful safe interval. The arrival is returned if on time, or else queued."""
-        halt, errand = trail[0], self._errand
-        point = errand.goal.spots[~node] if errand and node < 0 else self._roadmap.coordinates[node]
+        state, query = trail[0], self._query
+        point = query.goal.spots[~node] if query and node < 0 else self._roadmap.coordinates[node]
         intervals = self._traffic.safe_intervals(point)
-        seconds = self._drive.driving(math.dist(halt.point, point))
-        soonest = halt.time + seconds
+        seconds = self._drive.driving(math.dist(state.point, point))
+        soonest = state.time + seconds
         for number in range(first, len(intervals)):
             start, end = intervals[number]
-            if start > halt.until + seconds + INSTANT:
+            if start > state.until + seconds + INSTANT:
                 break
             if end < soonest or self._is_dominated(node, end, max(start, soonest)):
                 continue
             if start > soonest and number > first:
                 self._push(start, node, trail, number)
                 break
-            arrived = self._traffic.hop(halt, point, (start, end))
+            arrived = self._traffic.hop(state, point, (start, end))
             if arrived is None:
                 continue
             if number + 1 < len(intervals):
                 self._push(intervals[number + 1][0], node, trail, number + 1)
-            if errand and node < 0:
-                self._push(errand.start(arrived, self._drive), node, (arrived, trail), None)
-            elif arrived.time <= halt.time + seconds + self._drive.turning(halt.yaw, arrived.yaw) + INSTANT:
+            if query and node < 0:
+                self._push(query.start(arrived, self._drive), node, (arrived, trail), None)
+            elif arrived.time <= state.time + seconds + self._drive.turning(state.yaw, arrived.yaw) + INSTANT:
                 return arrived, trail
             else:
                 self._push(arrived.time, node, (arrived, trail), None)
@@ -173,10 +173,10 @@ class Search:
         return None
 
 
-def _unwind(trail: _Trail | None) -> Route:
-    route: Route = []
+def _unwind(trail: _Trail | None) -> TimedRoute:
+    route: TimedRoute = []
     while trail is not None:
-        halt, trail = trail
-        if not route or halt.time != route[-1].time:  # a link of no length adds no corner
-            route.append(halt)
+        state, trail = trail
+        if not route or state.time != route[-1].time:  # a link of no length adds no corner
+            route.append(state)
     return route[::-1]

@@ -13,13 +13,14 @@ import numpy as np
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Point, bearing, between
-from cbtamp_ros.motion.legs import Halt, Route
+from cbtamp_ros.motion.legs import SippState, TimedRoute
 from cbtamp_ros.motion.traffic import INSTANT, Traffic
 
+# More entries in these give slightly shorter paths, for a wall test each.
 _SKIPS = (2, 3, 4, 6, 8, 11, 15, 21, 29, 40, 56, 80, 120, 200)  # how many corners ahead a shortcut may aim
 _SLIDES = (0.15, 0.5, 1.5, 4.0, 10.0)  # how far a corner may slide along a neighbouring piece, in robot sizes
-_CHAMFERS = (0.3, 0.55, 1.2)
-_WORK_PER_WALL_TEST = 6
+_CHAMFERS = (0.3, 0.55, 1.2)  # how much of a corner may be cut off, in robot sizes
+_WORK_PER_WALL_TEST = 6  # in the units of `Budget`
 
 
 class _Corner(NamedTuple):
@@ -34,15 +35,15 @@ class _Corner(NamedTuple):
 class Smoother:
     def __init__(self, traffic: Traffic, budget: Budget, final_yaw: float | None = None) -> None:
         self._traffic, self._budget, self._final_yaw = traffic, budget, final_yaw
-        self._drive, self._space = traffic.mover.drive, traffic.mover.roadmap.space
+        self._drive, self._space = traffic.agent.drive, traffic.agent.roadmap.space
         # Real robots gain nothing from many tiny corners.
         self._worthwhile = 0.1 if self._drive.turn_rate else 0.015 * self._space.size / 0.3 / self._drive.speed
         self._shortest_piece = 0.1 if self._drive.turn_rate else 1e-3
 
-    def smooth(self, route: Route, rounds: int = 3) -> Route:
+    def smooth(self, route: TimedRoute, rounds: int = 3) -> TimedRoute:
         return self.tighten(self.shortcut(route), rounds)
 
-    def shortcut(self, route: Route) -> Route:
+    def shortcut(self, route: TimedRoute) -> TimedRoute:
         """Skip corners."""
         if len(route) < 3:
             return route
@@ -59,7 +60,7 @@ class Smoother:
             at = index
         return smooth
 
-    def tighten(self, route: Route, rounds: int) -> Route:
+    def tighten(self, route: TimedRoute, rounds: int) -> TimedRoute:
         """Drop, slide and chamfer corners until that stops paying."""
         settled: set[tuple[Point, Point, Point]] = set()
         for _ in range(rounds):
@@ -69,7 +70,7 @@ class Smoother:
                 break
         return route
 
-    def _tighten_once(self, route: Route, tried: set[tuple[Point, Point, Point]]) -> Route:
+    def _tighten_once(self, route: TimedRoute, tried: set[tuple[Point, Point, Point]]) -> TimedRoute:
         corners, tight = self._corners(route), [route[0]]
         for index in range(1, len(route)):
             bend = tight[-1].point, corners[index].point, corners[min(index + 1, len(route) - 1)].point
@@ -99,7 +100,9 @@ class Smoother:
         ways += [((on[d],), (before, on[d])) for d in _SLIDES if d in on]
         ways += [((back[d], on[d]), (back[d], on[d])) for d in _CHAMFERS if d in back and d in on]
         timed = [(self._seconds(before, *way, after), way, new) for way, new in ways]
-        timed = sorted(entry for entry in timed if not entry[1] or entry[0] < now - self._worthwhile)
+        timed = sorted(
+            (seconds, way, new) for seconds, way, new in timed if not way or seconds < now - self._worthwhile
+        )
         for (_, way, _), sees in zip(timed, self._visible([new for *_, new in timed]), strict=True):
             if sees:
                 yield way
@@ -126,22 +129,23 @@ class Smoother:
         visible: list[bool] = self._space.passable(ends[:, 0], ends[:, 1]).tolist()
         return visible
 
-    def _corners(self, route: Route) -> list[_Corner]:
+    def _corners(self, route: TimedRoute) -> list[_Corner]:
         last = route[-1]
         done = last.time + self._drive.turning(last.yaw, self._final_yaw)
-        leaving = [*((halt.left or 0.0, halt.yaw) for halt in route[1:]), (done, self._final_yaw)]
-        return [_Corner(halt.point, halt.until, *leave) for halt, leave in zip(route, leaving, strict=True)]
+        leaving = [*((state.left or 0.0, state.yaw) for state in route[1:]), (done, self._final_yaw)]
+        return [_Corner(state.point, state.until, *leave) for state, leave in zip(route, leaving, strict=True)]
 
-    def _rejoin(self, halt: Halt, way: Sequence[Point], corner: _Corner) -> Route | None:
-        """The halts from one halt, by way of some points, to a corner of the old route."""
-        halts = [halt]
+    def _rejoin(self, state: SippState, way: Sequence[Point], corner: _Corner) -> TimedRoute | None:
+        """The states from one state, by way of some points, to a corner of the old route."""
+        states = [state]
         for point in way:
-            if (passed := self._traffic.first_hop(halts[-1], point)) is None:
+            if (passed := self._traffic.first_hop(states[-1], point)) is None:
                 return None
-            halts.append(passed)
-        interval = next((i for i in self._traffic.safe_intervals(corner.point) if i[1] >= corner.until - INSTANT), None)
-        if interval is None or (arrived := self._traffic.hop(halts[-1], corner.point, interval)) is None:
+            states.append(passed)
+        intervals = self._traffic.safe_intervals(corner.point)
+        interval = next(((start, end) for start, end in intervals if end >= corner.until - INSTANT), None)
+        if interval is None or (arrived := self._traffic.hop(states[-1], corner.point, interval)) is None:
             return None
-        halts.append(arrived)
+        states.append(arrived)
         in_time = arrived.time + self._drive.turning(arrived.yaw, corner.leave_yaw) <= corner.leave + INSTANT
-        return halts[1:] if in_time and all(a.time < b.time for a, b in itertools.pairwise(halts)) else None
+        return states[1:] if in_time and all(a.time < b.time for a, b in itertools.pairwise(states)) else None

@@ -1,4 +1,4 @@
-"""The fleet's timed motion for one agenda, whole or in the making."""
+"""The fleet's timed motion for one task plan, whole or in the making."""
 
 import copy
 import itertools
@@ -8,17 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbtamp_ros.model.plan import Action, RobotPlan
+from cbtamp_ros.model.plan import Action, RobotPlan, Row
 from cbtamp_ros.model.scenario import Objective
-from cbtamp_ros.motion.collision import Interval
-from cbtamp_ros.motion.fleet import Mover
-from cbtamp_ros.motion.legs import Halt, Leg, Row
-from cbtamp_ros.motion.search import Errand
+from cbtamp_ros.motion.agents import Agent
+from cbtamp_ros.motion.legs import Leg, SippState
+from cbtamp_ros.motion.search import PathQuery
 from cbtamp_ros.motion.traffic import INSTANT, Conflict, Traffic
-from cbtamp_ros.motion.visits import Agenda, Part
+from cbtamp_ros.motion.visits import Part, TaskPlan
 from cbtamp_ros.roadmap.goals import Goal
 
-_TIE_BREAK = 1e-3
+_TIE_BREAK = 1e-3  # more trades a little of the objective for less driving
+
+
+class WorkTime(NamedTuple):
+    start: float
+    end: float
 
 
 class Cost(NamedTuple):
@@ -44,24 +48,24 @@ def objective_value(objective: Objective, finishes: Sequence[float], sum_of_cost
 
 
 class Timetable:
-    """Each robot has firm `legs`, then a tail that parks it for ever.
+    """Each robot has firm `legs`, and then a parking leg to a place where it can stay for ever.
 
-    A tail is only a proof that the robot can get out of everybody's way: it is replaced by the robot's next leg, or
-    when another robot needs the room, unless the robot is `pinned` to a goal. A robot with no tail is ignored from
-    the end of its legs on.
+    A parking leg, the "dummy path" of Liu et al. (2019), is only a proof that the robot can get out of everybody's way.
+    It is replaced by the robot's next leg, or when another robot needs the room, unless the robot is `pinned` to a
+    goal. A robot with no parking leg is ignored from the end of its legs on.
     """
 
-    def __init__(self, fleet: Sequence[Mover], agenda: Agenda) -> None:
+    def __init__(self, fleet: Sequence[Agent], task_plan: TaskPlan) -> None:
         self.fleet = fleet
-        self.agenda = agenda
-        self.legs: list[tuple[Leg, ...]] = [_waiting_to_start(mover) for mover in fleet]
-        self.tails: list[Leg | None] = [Leg(mover, [self.finish(mover.number)], math.inf) for mover in fleet]
+        self.task_plan = task_plan
+        self.legs: list[tuple[Leg, ...]] = [_waiting_to_start(agent) for agent in fleet]
+        self.parking_legs: list[Leg | None] = [Leg(agent, [self.finish(agent.number)], math.inf) for agent in fleet]
         self.pinned: dict[int, Goal] = {}
-        self.spans: dict[int, Interval] = {}
+        self.spans: dict[int, WorkTime] = {}
 
     def copy(self) -> "Timetable":
         twin = copy.copy(self)
-        twin.legs, twin.tails = list(self.legs), list(self.tails)
+        twin.legs, twin.parking_legs = list(self.legs), list(self.parking_legs)
         twin.pinned, twin.spans = dict(self.pinned), dict(self.spans)
         return twin
 
@@ -69,48 +73,52 @@ class Timetable:
         """A copy in which these robots are yet to be planned, and are ignored until then."""
         rest = self.copy()
         for robot in robots:
-            if self.agenda.of_robot[robot]:
-                rest.legs[robot], rest.tails[robot] = _waiting_to_start(self.fleet[robot]), None
+            if self.task_plan.of_robot[robot]:
+                rest.legs[robot], rest.parking_legs[robot] = _waiting_to_start(self.fleet[robot]), None
                 rest.pinned.pop(robot, None)
-                for number in self.agenda.of_robot[robot]:
+                for number in self.task_plan.of_robot[robot]:
                     rest.spans.pop(number, None)
         return rest
 
-    def finish(self, robot: int) -> Halt:
+    def finish(self, robot: int) -> SippState:
         """Where and when the robot's firm legs end."""
         start = self.fleet[robot].robot.start
-        return self.legs[robot][-1].finish if self.legs[robot] else Halt(start.point, start.yaw, 0.0)
+        return self.legs[robot][-1].finish if self.legs[robot] else SippState(start.point, start.yaw, 0.0)
 
     def all_legs(self, robot: int) -> tuple[Leg, ...]:
-        tail = self.tails[robot]
-        return (*self.legs[robot], tail) if tail else self.legs[robot]
+        parking_leg = self.parking_legs[robot]
+        return (*self.legs[robot], parking_leg) if parking_leg else self.legs[robot]
 
-    def traffic(self, robot: int, ignored_tails: Collection[int] = ()) -> Traffic:
-        tails = [tail for other, tail in enumerate(self.tails) if tail and other not in ignored_tails]
-        return Traffic(self.fleet[robot], itertools.chain(*self.legs, tails), self.finish(robot).time)
+    def traffic(self, robot: int, ignored_parking_legs: Collection[int] = ()) -> Traffic:
+        parking_legs = [
+            parking_leg
+            for other, parking_leg in enumerate(self.parking_legs)
+            if parking_leg and other not in ignored_parking_legs
+        ]
+        return Traffic(self.fleet[robot], itertools.chain(*self.legs, parking_legs), self.finish(robot).time)
 
-    def errand(self, number: int, part: Part) -> Errand:
+    def query(self, number: int, part: Part) -> PathQuery:
         """What one robot has to do for a visit, given the visits that have their times."""
-        visit = self.agenda.visits[number]
-        sharing = self.agenda.at_station.get(visit.station or "", ())
-        return Errand(
+        visit = self.task_plan.visits[number]
+        sharing = self.task_plan.at_station.get(visit.station or "", ())
+        return PathQuery(
             goal=part.goal,
             seconds=visit.seconds,
-            earliest=max([visit.release, *(self.spans[earlier][1] for earlier in visit.after)]),
+            earliest=max([visit.release, *(self.spans[earlier].end for earlier in visit.after)]),
             busy=sorted(self.spans[other] for other in sharing if other in self.spans),
             settle=0.0 if visit.task is None else self.fleet[part.robot].drive.settle,
             forever=visit.task is None,
-            onward=self.agenda.next_goal(part.robot, number),
+            onward=self.task_plan.next_goal(part.robot, number),
         )
 
     def is_done(self, robot: int) -> bool:
-        return all(number in self.spans for number in self.agenda.of_robot[robot][-1:])
+        return all(number in self.spans for number in self.task_plan.of_robot[robot][-1:])
 
     def conflicts(self) -> Iterator[Conflict]:
         """Every collision, once from the side of each of its two robots."""
-        legs = [self.all_legs(mover.number) for mover in self.fleet]
-        for mover, own in zip(self.fleet, legs, strict=True):
-            traffic = Traffic(mover, itertools.chain(*legs))
+        legs = [self.all_legs(agent.number) for agent in self.fleet]
+        for agent, own in zip(self.fleet, legs, strict=True):
+            traffic = Traffic(agent, itertools.chain(*legs))
             for leg in own:
                 yield from traffic.conflicts(leg)
 
@@ -119,9 +127,9 @@ class Timetable:
 
     def share_of_costs(self, robot: int) -> float:
         """The robot's part of the sum of costs."""
-        visits = ((number, self.agenda.visits[number]) for number in self.agenda.of_robot[robot])
+        visits = ((number, self.task_plan.visits[number]) for number in self.task_plan.of_robot[robot])
         return sum(
-            self.spans[number][1] if visit.task else self._last_motion(robot)
+            self.spans[number].end if visit.task else self._last_motion(robot)
             for number, visit in visits
             if visit.completes and visit.parts[0].robot == robot
         )
@@ -132,12 +140,12 @@ class Timetable:
 
     def lateness(self) -> dict[int, float]:
         """By how much each late visit misses its deadline."""
-        late = {number: end - self.agenda.visits[number].deadline for number, (_, end) in self.spans.items()}
+        late = {number: end - self.task_plan.visits[number].deadline for number, (_, end) in self.spans.items()}
         return {number: seconds for number, seconds in late.items() if seconds > INSTANT}
 
     def cost(self, objective: Objective) -> Cost:
         robots = range(len(self.fleet))
-        driving = sum(leg.length / leg.mover.drive.speed for robot in robots for leg in self.all_legs(robot))
+        driving = sum(leg.length / leg.agent.drive.speed for robot in robots for leg in self.all_legs(robot))
         total = self.sum_of_costs if objective == "sum_of_costs" else 0.0
         value = objective_value(objective, [self.busy_until(robot) for robot in robots], total, driving)
         return Cost(sum(self.lateness().values()), value)
@@ -151,16 +159,16 @@ class Timetable:
         return max(map(self.busy_until, range(len(self.fleet))))
 
     def robot_plans(self) -> dict[str, RobotPlan]:
-        return {mover.robot.name: _robot_plan(mover, self.all_legs(mover.number)) for mover in self.fleet}
+        return {agent.robot.name: _robot_plan(agent, self.all_legs(agent.number)) for agent in self.fleet}
 
 
-def _waiting_to_start(mover: Mover) -> tuple[Leg, ...]:
-    start = mover.robot.start
-    return (Leg(mover, [Halt(start.point, start.yaw, 0.0)], mover.robot.ready_at),) if mover.robot.ready_at else ()
+def _waiting_to_start(agent: Agent) -> tuple[Leg, ...]:
+    start = agent.robot.start
+    return (Leg(agent, [SippState(start.point, start.yaw, 0.0)], agent.robot.ready_at),) if agent.robot.ready_at else ()
 
 
-def _robot_plan(mover: Mover, legs: Sequence[Leg]) -> RobotPlan:
-    rows: list[Row] = [(0.0, *mover.robot.start)]
+def _robot_plan(agent: Agent, legs: Sequence[Leg]) -> RobotPlan:
+    rows: list[Row] = [(0.0, *agent.robot.start)]
     for leg in legs:
         for row in leg.rows():
             if len(rows) > 1 and rows[-2][1:] == rows[-1][1:] == row[1:]:

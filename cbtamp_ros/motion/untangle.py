@@ -17,7 +17,7 @@ import shapely
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, distances
-from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.roadmap.goals import Goal
 from cbtamp_ros.roadmap.graph import Links, Roadmap
 
@@ -25,12 +25,11 @@ Move: TypeAlias = tuple[int, Point]
 _Places: TypeAlias = tuple[Point, ...]
 
 _COST_PER_MOVE = 0.3  # against 1 for each robot that is off its goal or in another's way
-_DEAD_ENDS = 4
-_RANDOM_PLACES = 2
+_DEAD_ENDS, _RANDOM_PLACES = 4, 2  # tried per move; more solves odder puzzles, and widens the search
 
 
 class Untangler:
-    def __init__(self, fleet: Sequence[Mover], goals: Mapping[int, Goal], rng: random.Random, budget: Budget) -> None:
+    def __init__(self, fleet: Sequence[Agent], goals: Mapping[int, Goal], rng: random.Random, budget: Budget) -> None:
         self._fleet, self._goals, self._rng, self._budget = fleet, goals, rng, budget
         self._covered: dict[tuple[Roadmap, Point, float], Ints] = {}
         self._ways: dict[tuple[int, Point], Shape] = {}
@@ -78,12 +77,12 @@ class Untangler:
         return sorted(involved)
 
     def _destinations(self, robot: int, places: _Places) -> list[Point]:
-        mover, roadmap = self._fleet[robot], self._fleet[robot].roadmap
+        agent, roadmap = self._fleet[robot], self._fleet[robot].roadmap
         self._budget.spend(30 + len(roadmap.points) / 100)
         weights = roadmap.arc_lengths.copy()
         for other, place in enumerate(places):
             if other != robot:
-                weights[self._arcs_covered(roadmap, place, mover.reach[other])] = math.inf
+                weights[self._arcs_covered(roadmap, place, agent.reach[other])] = math.inf
         field = roadmap.field([self._open_links(robot, places[robot], places)], weights)
         reachable = np.flatnonzero(np.isfinite(field.distance))
         if not len(reachable):
@@ -93,7 +92,7 @@ class Untangler:
         destinations = []
         if robot in self._astray(places):
             spots = self._goals[robot].spots
-            distance, spot = min((field.best_link(self._open_links(robot, s, places))[1], s) for s in spots)
+            distance, spot = min((field.best_link(self._open_links(robot, s, places)).distance, s) for s in spots)
             destinations += [spot] if distance < math.inf else []
         nodes = [
             *self._refuges(robot, places, reachable),
@@ -109,28 +108,28 @@ class Untangler:
         return self._covered[key]
 
     def _open_links(self, robot: int, point: Point, places: _Places) -> Links:
-        mover = self._fleet[robot]
-        links = mover.roadmap.links(point)
-        ends = mover.roadmap.points[links.nodes]
+        agent = self._fleet[robot]
+        links = agent.roadmap.links(point)
+        ends = agent.roadmap.points[links.nodes]
         lines = shapely.linestrings(np.stack([np.broadcast_to(point, ends.shape), ends], axis=1))
         is_open = np.ones(len(ends), dtype=bool)
         for other, place in enumerate(places):
-            if other != robot and math.dist(point, place) < mover.reach[other] + links.lengths.max(initial=0):
-                docked = point in mover.docks and place in self._fleet[other].docks
-                reach = (mover.docked_reach if docked else mover.reach)[other]
+            if other != robot and math.dist(point, place) < agent.reach[other] + links.lengths.max(initial=0):
+                docked = point in agent.docks and place in self._fleet[other].docks
+                reach = (agent.docked_reach if docked else agent.reach)[other]
                 is_open &= distances(lines, shapely.Point(place)) >= reach
-                is_open &= np.hypot(*(ends - place).T) >= mover.reach[other]
+                is_open &= np.hypot(*(ends - place).T) >= agent.reach[other]
         return Links(links.nodes[is_open], links.lengths[is_open])
 
     def _refuges(self, robot: int, places: _Places, reachable: Ints) -> list[int]:
         """The nearest node off the others' ways, and the nearest that leaves room for another robot to do likewise."""
-        mover = self._fleet[robot]
+        agent = self._fleet[robot]
         nearest = reachable[:2000]
-        points = shapely.points(mover.roadmap.points[nearest])
+        points = shapely.points(agent.roadmap.points[nearest])
         room = np.full(len(nearest), math.inf)
         for other in self._astray(places):
             if other != robot:
-                room = np.minimum(room, distances(self._way(other, places[other]), points) / mover.reach[other])
+                room = np.minimum(room, distances(self._way(other, places[other]), points) / agent.reach[other])
         return [node for needed in (1.1, 2.3) for node in nearest[room > needed][:1].tolist()]
 
     def _dead_ends(self, roadmap: Roadmap, distance: Floats, reachable: Ints) -> list[int]:

@@ -42,7 +42,7 @@ class Visit:
         return self.parts[0].kind in ("work", "unload", None)
 
 
-class Agenda:
+class TaskPlan:
     """Visits in an order in which they can be done, with what each robot and station has to do."""
 
     def __init__(self, visits: Sequence[Visit], robots: int) -> None:
@@ -63,7 +63,7 @@ class Agenda:
 
     @property
     def signature(self) -> Hashable:
-        """The same for two agendas in which every robot does the same things in the same order."""
+        """The same for two task plans in which every robot does the same things in the same order."""
         return tuple(tuple((self.visits[n].task, self.visits[n].parts) for n in numbers) for numbers in self.of_robot)
 
     @property

@@ -16,7 +16,7 @@ from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 Value = TypeVar("Value")
-_MOST_HANDY = 24
+_MOST_HANDY = 24  # such spots per station; each spares a move, and slows every search for the station
 
 
 class RoadmapCache:

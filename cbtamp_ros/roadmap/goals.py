@@ -12,8 +12,7 @@ from cbtamp_ros.model.scenario import Station
 from cbtamp_ros.roadmap.graph import DistanceField, Roadmap
 from cbtamp_ros.world.space import FreeSpace
 
-_RIM_SPOTS = 24
-_INNER_SPOTS = 8
+_RIM_SPOTS, _INNER_SPOTS = 24, 8  # per station; more shortens paths a little and fits tighter crews, but slows searches
 INSET_SHARES = 1.0, 0.75, 0.5, 0.25, 0.0  # of a margin, tried in turn where there is little room
 _ROUNDING = 1e-4  # keeps spots on the right side of an outline despite rounding
 
@@ -49,13 +48,15 @@ class Goal:
         return entries
 
     def distance_from(self, point: Point) -> float:
-        return 0.0 if point in self.spots else self.field.best_link(self.roadmap.links(point))[1]
+        return 0.0 if point in self.spots else self.field.best_link(self.roadmap.links(point)).distance
 
     def distances_to_spots(self, point: Point) -> Floats:
         if len(self.spots) == 1:
             return np.array([self.distance_from(point)])
         field = self.roadmap.field([self.roadmap.links(point)])
-        return np.array([field.best_link(self.roadmap.links(spot))[1] if spot != point else 0.0 for spot in self.spots])
+        return np.array(
+            [field.best_link(self.roadmap.links(spot)).distance if spot != point else 0.0 for spot in self.spots]
+        )
 
     def path_from(self, point: Point, field: DistanceField | None = None) -> list[Point]:
         """The shortest way along the roadmap from a point to a spot, by this goal's field or a weighted one."""

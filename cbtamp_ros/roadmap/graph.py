@@ -18,7 +18,12 @@ from scipy.spatial import KDTree
 from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, distances, outlines
 from cbtamp_ros.world.space import TOUCH, FreeSpace
 
-_LINK_CANDIDATES = (14, 100, 1500)
+_LINK_CANDIDATES = (14, 100, 1500)  # nearest nodes tried in turn; a point in a tight spot sees few of them
+
+
+class BestLink(NamedTuple):
+    node: int
+    distance: float
 
 
 class Links(NamedTuple):
@@ -34,13 +39,13 @@ class DistanceField(NamedTuple):
     distance: NDArray[np.float32]
     towards: NDArray[np.int32]
 
-    def best_link(self, links: Links) -> tuple[int, float]:
+    def best_link(self, links: Links) -> BestLink:
         """The node by which a linked point gets to the source soonest, and the whole distance."""
         if not len(links.nodes):
-            return -1, np.inf
+            return BestLink(-1, np.inf)
         totals = self.distance[links.nodes] + links.lengths
         best = totals.argmin()
-        return int(links.nodes[best]), float(totals[best])
+        return BestLink(int(links.nodes[best]), float(totals[best]))
 
     def descend(self, node: int) -> list[int]:
         nodes = []

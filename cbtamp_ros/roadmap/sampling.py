@@ -14,14 +14,14 @@ from cbtamp_ros.roadmap.graph import Roadmap, connected_parts, unique_pairs
 from cbtamp_ros.roadmap.skeleton import Skeleton, find_skeleton
 from cbtamp_ros.world.space import FreeSpace
 
-_NEIGHBOURS = 14
+_NEIGHBOURS = 14  # edges per node; more gives straighter paths, and slower searches
 _CASTING = 3.0  # the longest edge, in local spacings
 _SPACING = 1.2  # between samples near walls, in robot sizes
 _OPEN_SPACING = 2.5  # between samples in the open, in the spacing near walls
 _FEWEST_CELLS, _MOST_CELLS = 400, 120_000  # the free area, in squares of the spacing
 _FINE_ENOUGH = 0.15  # metres; a tiny robot gains nothing from a finer roadmap of a room
 _WALL_HUG = 1.03  # clearance of the samples along walls, in robot sizes
-_GROWTH_ROUNDS = 10
+_GROWTH_ROUNDS = 10  # more joins up longer winding passages, and takes longer
 
 
 @dataclass(frozen=True)

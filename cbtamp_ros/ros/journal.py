@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from cbtamp_ros.execution.codec import decode, encode
-from cbtamp_ros.execution.record import Row, Trace
+from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.files import user_path, write_atomically
+from cbtamp_ros.model.plan import Row
 from cbtamp_ros.ros.options import ALREADY_RUNNING
 
 Entry = TypeVar("Entry")
 
 LEDGER_FILE, TRACE_FILE = "planner.json", "poses.jsonl"
+TRACE_PERIOD = 5.0  # seconds of poses that a killed node may lose; less writes more often
 
 
 class AlreadyRunningError(CbtampError):

@@ -21,19 +21,19 @@ from std_msgs.msg import String
 
 from cbtamp_ros.execution.clock import SteadyClock
 from cbtamp_ros.execution.codec import decode, encode
-from cbtamp_ros.execution.messages import Event
+from cbtamp_ros.execution.messages import Event, EventKind
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 from cbtamp_ros.ros import names
-from cbtamp_ros.ros.bringup.fitting import on_wheels
+from cbtamp_ros.ros.bringup.nav2.fitting import on_wheels
 from cbtamp_ros.ros.options import CRASHED, PARENT_VARIABLE, Wiring
 
 Value = TypeVar("Value")
 
-TICK = 0.1
-HEARTBEAT = 0.3
+TICK = 0.1  # seconds; less reacts sooner, for more CPU
+HEARTBEAT = 0.3  # seconds between repeats of an unchanged message; well under `link_timeout`
 DISCOVERY_TIME = 1.5  # to notice a rival before setting anything going
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # For state that is sent again and again: after a gap, the newest is wanted and no backlog.
@@ -42,9 +42,13 @@ HISTORY = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _HOUSEKEEPING_PERIOD = 0.2
 _CLOCK_PATIENCE = 15.0
+_MISSED_STEP_BACK = 5.0  # seconds; a smaller lead of another node is taken for the lag of our own /clock
 _WINDING_DOWN_TIMEOUT = 2.0
 _HICCUP = 0.3  # seconds of wall time for which a busy computer may not run a node
-_CALM_EVENTS = ("planned", "finished", "accepted", "paused", "resumed", "recovered", "idle", "ended")
+_CALM_EVENTS = (
+    *(EventKind.PLANNED, EventKind.FINISHED, EventKind.ACCEPTED, EventKind.PAUSED, EventKind.RESUMED),
+    *(EventKind.RECOVERED, EventKind.IDLE, EventKind.ENDED),
+)
 
 
 class FleetNode(Node):
@@ -89,6 +93,11 @@ class FleetNode(Node):
 
     def now(self) -> float:
         return self.steady.read(self.get_clock().now().nanoseconds * 1e-9)
+
+    def catch_up_with(self, fleet_time: float) -> None:
+        """For a node that has just started, and so may have missed a step back that the others have lived through."""
+        if fleet_time > self.now() + _MISSED_STEP_BACK:
+            self.steady.catch_up(fleet_time)
 
     def start_ticking(self) -> None:
         """A simulated clock reads 0 until its first message, so there are no ticks before that."""

@@ -11,6 +11,7 @@ from cbtamp_ros.execution.settings import Settings, check_ranges, setting
 from cbtamp_ros.model.fields import Field, suggestion
 from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
+from cbtamp_ros.ros.drivers.catalogue import DEFAULT_DRIVER, DRIVERS
 from cbtamp_ros.ros.names import CLICKED_POINT
 from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.sim.world import Conditions
@@ -38,7 +39,7 @@ class Wiring:
     tf_topic: str = setting("/{robot}/tf", "A robot's TF topic; its static one has '_static' added")
     map_frame: str = setting("map", "The frame of the scenario's coordinates")
     base_frame: str = setting("base_link", "A robot's frame; {robot} stands for its name")
-    driver: str = setting("follow_path", "How executors talk to Nav2", "follow_path", "commander")
+    driver: str = setting(DEFAULT_DRIVER, "How executors talk to Nav2", *DRIVERS)
     controller_id: str = setting("", "Nav2's controller; may be empty if it has only one")
     goal_checker_id: str = setting("", "Nav2's goal checker; may be empty if it has only one")
     progress_checker_id: str = setting("", "Nav2's progress checker; may be empty if it has only one")
@@ -84,7 +85,7 @@ GROUPS: tuple[Any, ...] = (Settings, Wiring, SimOptions)
 
 def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The values under `/**` in a ROS parameter file. ROS ignores a misspelt name; this reports it, in any section."""
-    file = Field.parse(read_text(user_path(path), MAX_YAML_BYTES), str(path))
+    file = Field.parse(read_text(user_path(path), MAX_YAML_BYTES), str(path), read_by_ros=True)
     known = {entry.name: entry for group in GROUPS for entry in fields(group)}
     sections = list(file.entries().items())
     values: dict[str, Any] = {}

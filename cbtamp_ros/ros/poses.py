@@ -20,9 +20,9 @@ from cbtamp_ros.ros.node import FleetNode
 
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _QUEUE_PER_ROBOT = 5  # short, for a pose that waited in a queue looks fresher than it is
-_SHARED_QUEUE = 50
-_LOCALISATION_TIMEOUT = 5.0
-_DEEPEST_CHAIN = 20
+_SHARED_QUEUE = 50  # all robots' transforms pass through it
+_LOCALISATION_TIMEOUT = 5.0  # seconds; more rides out a slow AMCL, and trusts bare odometry for longer
+_DEEPEST_CHAIN = 20  # ends a walk round a loop in TF
 
 
 @dataclass(frozen=True)

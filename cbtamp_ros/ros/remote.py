@@ -13,7 +13,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from cbtamp_ros.execution.codec import decode
-from cbtamp_ros.execution.messages import Bulletin, Event, Mission, request_id
+from cbtamp_ros.execution.messages import Event, FleetState, Mission, request_id
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.node import HISTORY, LATCHED
@@ -69,11 +69,11 @@ class Remote:
         self.node.create_subscription(String, topic, receive, qos)
         return received
 
-    def status(self) -> tuple[Mission, Bulletin | None]:
-        missions, bulletins = self.collect(names.MISSION, Mission), self.collect(names.CLEARANCE, Bulletin)
+    def status(self) -> tuple[Mission, FleetState | None]:
+        missions, fleet_states = self.collect(names.MISSION, Mission), self.collect(names.CLEARANCE, FleetState)
         self._await_planner(lambda: missions)
-        self.spin_until(lambda: bulletins, self._timeout)
-        return missions[-1], bulletins[-1] if bulletins else None
+        self.spin_until(lambda: fleet_states, self._timeout)
+        return missions[-1], fleet_states[-1] if fleet_states else None
 
     def control(self, name: str) -> tuple[bool, str]:
         client = self.node.create_client(Trigger, names.CONTROLS[name])

@@ -20,7 +20,7 @@ _COLLISION_HORIZON = 1.0
 
 
 @dataclass(eq=False)
-class Goal:
+class ControllerGoal:
     """`on_end` is told the result. `refusal` is the code for a goal that names an unknown frame or plugin."""
 
     points: Sequence[Point]
@@ -47,21 +47,21 @@ class ControllerServer:
     def __init__(self, chassis: Chassis) -> None:
         self._chassis = chassis
         self.goal_tolerance = chassis.body.goal_tolerance
-        self.goal: Goal | None = None
-        self._pending: Goal | None = None
+        self.goal: ControllerGoal | None = None
+        self._pending: ControllerGoal | None = None
         self._pursuit = Pursuit(chassis.body, [], 0.0)
-        self._cancelled: set[Goal] = set()
+        self._cancelled: set[ControllerGoal] = set()
         self._is_near_goal = False
         self._baseline: tuple[float, Point] | None = None
         self._blocked_since: float | None = None
         self.last_command = Command()
 
-    def accept(self, goal: Goal) -> None:
+    def accept(self, goal: ControllerGoal) -> None:
         if self._pending:
             self._pending.on_end(GoalResult("aborted"))
         self._pending = goal
 
-    def cancel(self, goal: Goal | None = None) -> None:
+    def cancel(self, goal: ControllerGoal | None = None) -> None:
         """One goal, or all."""
         self._cancelled |= {each for each in (self.goal, self._pending) if each and goal in (None, each)}
 

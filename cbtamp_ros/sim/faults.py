@@ -1,4 +1,4 @@
-"""Things that go wrong on purpose, and the file that lists them. See docs/execution.md."""
+"""Things that go wrong on purpose, and the file that lists them. See docs/simulating.md."""
 
 import math
 import os

@@ -6,20 +6,20 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-from cbtamp_ros.execution.coordinator import Coordinator
 from cbtamp_ros.execution.executor import Executor
-from cbtamp_ros.execution.ledger import Ledger
-from cbtamp_ros.execution.messages import Bulletin, Event, Status
+from cbtamp_ros.execution.messages import Event, FleetState, Status
 from cbtamp_ros.execution.monitor import Monitor
+from cbtamp_ros.execution.planner.coordinator import Coordinator
+from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.record import run_record
+from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.ports import UNKNOWN, GoalResult, Tool
-from cbtamp_ros.execution.record import run_record
-from cbtamp_ros.execution.replanning import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Run
 from cbtamp_ros.model.scenario import Scenario
-from cbtamp_ros.sim.controller import Goal
+from cbtamp_ros.sim.controller import ControllerGoal
 from cbtamp_ros.sim.world import Conditions, World
 
 COORDINATOR, MONITOR = "/planner", "/monitor"
@@ -42,7 +42,7 @@ class SimDriver:
     def follow(self, points: Sequence[Point], yaw: float) -> None:
         self._results, self._crashes_before = [], self._robot.crashes
         self.goals_sent += 1
-        self._robot.send(Goal(points, yaw, self._results.append))
+        self._robot.send(ControllerGoal(points, yaw, self._results.append))
 
     def result(self) -> GoalResult | None:
         if self._results:
@@ -82,7 +82,7 @@ class Simulation:
         self.skew: dict[str, float] = {}
         self.events: list[Event] = []
         self.statuses: dict[str, Status] = {}
-        self.bulletin: Bulletin | None = None
+        self.fleet_state: FleetState | None = None
         self.drivers: dict[str, SimDriver] = {}
         self.executors: dict[str, Executor] = {}
         self.coordinator = self._new_coordinator(Ledger("simulation", paused=not self._settings.autostart))
@@ -98,7 +98,7 @@ class Simulation:
         if node == COORDINATOR:
             self.coordinator = self._new_coordinator(self.coordinator.ledger)
         elif node == MONITOR:
-            self.monitor = Monitor(self._scenario.robots, self._settings, self.bulletin)
+            self.monitor = Monitor(self._scenario.robots, self._settings, self.fleet_state)
         else:
             self.drivers[node] = driver = SimDriver(self.world, node)
             self.executors[node] = Executor(
@@ -122,14 +122,14 @@ class Simulation:
         now = self.world.time
         for name, executor in self.executors.items():
             self._step_executor(name, executor, now)
-        if MONITOR not in self.down and (bulletin := self.monitor.tick(now)):
-            self.bulletin = bulletin
+        if MONITOR not in self.down and (fleet_state := self.monitor.tick(now)):
+            self.fleet_state = fleet_state
             self._collect(self.monitor.events)
             for name, executor in self.executors.items():
                 if self._reaches(MONITOR, name):
-                    executor.hear_bulletin(now + self.skew.get(name, 0.0), bulletin)
+                    executor.hear_fleet_state(now + self.skew.get(name, 0.0), fleet_state)
             if self._reaches(MONITOR, COORDINATOR):
-                self.coordinator.hear_bulletin(now, bulletin)
+                self.coordinator.hear_fleet_state(now, fleet_state)
         if COORDINATOR not in self.down:
             self._step_coordinator(now)
 

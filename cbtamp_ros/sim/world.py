@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 
 from cbtamp_ros.execution import ports
-from cbtamp_ros.execution.record import Trace
+from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.execution.tracking import Body
 from cbtamp_ros.model.geometry import Point, Pose, Shape
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.chassis import Chassis, Localiser
-from cbtamp_ros.sim.controller import Command, ControllerServer, Goal
+from cbtamp_ros.sim.controller import Command, ControllerGoal, ControllerServer
 from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.sim.filtering import FilterError, FleetFilter
 from cbtamp_ros.sim.pursuit import CYCLE, LOCAL_WINDOW
@@ -92,12 +92,12 @@ class SimRobot:
         self.has_nav2, self._is_restarted = False, True
         self.crashes += 1
 
-    def send(self, goal: Goal) -> None:
+    def send(self, goal: ControllerGoal) -> None:
         if self.has_nav2:
             goal.on_end = partial(self._deliver, goal.on_end)
             self._deliver(self.server.accept, goal)
 
-    def cancel(self, goal: Goal | None = None) -> None:
+    def cancel(self, goal: ControllerGoal | None = None) -> None:
         self._deliver(self.server.cancel, goal)
 
     def _deliver(self, receiver: Callable[..., None], message: object) -> None:

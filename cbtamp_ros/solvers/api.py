@@ -13,7 +13,7 @@ from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
-from cbtamp_ros.motion.dispatch import StuckError
+from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import belief, cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
@@ -29,7 +29,7 @@ SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
     "belief": belief.solve,
 }
 DEFAULT_TIME_LIMIT = 60.0
-_REPORT_EVERY = 0.2
+_REPORT_EVERY = 0.2  # seconds between calls of `progress`
 _WORK_BEFORE_THE_RIM = 10_000  # more keeps robots off the rim under tighter deadlines, and delays those that need it
 
 
@@ -94,7 +94,7 @@ def _search(context: Context, solve: Callable[[Context, TaskModel], None]) -> No
             solve(context, model)
         if context.has_plan:
             return
-        context.best = context.best_cost = None  # a late plan would be the one to beat, and stall the next search
+        context.forget_best()  # a late plan would be the one to beat, and stall the next search
         context.rng.setstate(chance)
         model = TaskModel(context.scenario, context.roadmaps, context.budget, inset=False)
     check_possible(model)

@@ -10,7 +10,7 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
 from cbtamp_ros.model.geometry import Floats
 from cbtamp_ros.model.scenario import Scenario
-from cbtamp_ros.motion.dispatch import StuckError
+from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.motion.regions import Region
 from cbtamp_ros.motion.timetable import Cost, Timetable
 from cbtamp_ros.roadmap.cache import RoadmapCache
@@ -59,7 +59,9 @@ class Context:
     def is_better_than(self, cost: Cost, share: float) -> bool:
         return self.best_cost is not None and self.best_cost.beats(cost, share)
 
-    def record_iteration(self, scheduled_makespan: float, regions: Sequence[Region]) -> None:
+    def record_iteration(self, scheduled_makespan: float, regions: Sequence[Region], hurried: bool) -> None:
+        """`hurried` says that the clock, and not the seed alone, decided the task planner's answer."""
+        self.stats["cut_short"] = hurried
         self.stats["iterations"] += 1
         self.stats.setdefault("history", []).append(
             {
@@ -69,13 +71,20 @@ class Context:
             }
         )
 
+    def record_polished(self) -> None:
+        if self.best and self.has_plan:
+            self.stats["history"][-1]["makespan"] = self.best.makespan
+
+    def forget_best(self) -> None:
+        self.best = self.best_cost = None
+
     def offer(self, table: Timetable, insist: bool = False) -> bool:
         """Keep a timetable if it is the best yet, or if the solver insists, for reasons of its own."""
         cost = table.cost(self.scenario.objective)
         if not insist and not self.would_gain(cost):
             return False
         self.best, self.best_cost = table, cost
-        if late := {table.agenda.visits[number].task or "": seconds for number, seconds in table.lateness().items()}:
+        if late := {table.task_plan.visits[number].task or "": seconds for number, seconds in table.lateness().items()}:
             misses = ", ".join(f"'{task}' by {seconds:.1f} s" for task, seconds in list(late.items())[:5])
             self.failure = NoPlanError(f"the best plan misses the deadline of {misses}; allow more time", tuple(late))
         else:

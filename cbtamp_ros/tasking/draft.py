@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cbtamp_ros.tasking.model import Job, Mode, Stint, TaskModel
-from cbtamp_ros.tasking.schedule import Schedule
+from cbtamp_ros.tasking.model import Mode, PlanningJob, Stint, TaskModel
+from cbtamp_ros.tasking.schedule import TaskSchedule
 
-_KEY_STEP = 1e-6
+_KEY_STEP = 1e-6  # keeps keys apart
 
 
 class Tour(NamedTuple):
@@ -43,7 +43,7 @@ class Draft:
         twin.modes, twin.keys, twin.ready, twin.tours = dict(self.modes), self.keys[:], self.ready[:], self.tours[:]
         return twin
 
-    def add(self, job: Job, mode: Mode, key: float) -> None:
+    def add(self, job: PlanningJob, mode: Mode, key: float) -> None:
         self.modes[job.number], self.keys[job.number] = mode, key
         for robot, stint in mode.stints.items():
             stints, position = self.tours[robot].stints, self.position(robot, key)
@@ -56,7 +56,7 @@ class Draft:
     def position(self, robot: int, key: float) -> int:
         return bisect.bisect(self.tours[robot].stints, key, key=lambda stint: self.keys[stint.job])
 
-    def key_range(self, job: Job) -> tuple[float, float]:
+    def key_range(self, job: PlanningJob) -> tuple[float, float]:
         """The keys between which the job comes after all that it waits for, and before all that wait for it."""
         low = max((self.keys[other] for other in job.ancestors if other in self.modes), default=0.0)
         high = min((self.keys[other] for other in job.descendants if other in self.modes), default=math.inf)
@@ -75,7 +75,7 @@ class Draft:
         placed = [stint.job for tour in self.tours for stint in tour.stints if stint.completes]
         return sorted(placed, key=self.keys.__getitem__)
 
-    def learn_from(self, schedule: Schedule) -> None:
+    def learn_from(self, schedule: TaskSchedule) -> None:
         """Take over a schedule's times. Keys become start times, as far as that keeps every order."""
         model, keys = self.model, self.keys
         last = [0.0] * len(model.fleet)

@@ -10,8 +10,8 @@ from scipy.spatial.distance import pdist
 
 from cbtamp_ros.model.errors import ImpossibleError
 from cbtamp_ros.model.fields import suggestion
-from cbtamp_ros.motion.fleet import Mover
-from cbtamp_ros.tasking.model import Job, TaskModel
+from cbtamp_ros.motion.agents import Agent
+from cbtamp_ros.tasking.model import PlanningJob, TaskModel
 from cbtamp_ros.tasking.places import ANYWHERE
 
 _ROADMAP_EXCESS = 0.12  # more than a roadmap path is ever longer than the shortest
@@ -36,11 +36,11 @@ def check_possible(model: TaskModel) -> None:
         raise ImpossibleError(tasks, ends)
 
 
-def _why_not(model: TaskModel, job: Job) -> str | None:
+def _why_not(model: TaskModel, job: PlanningJob) -> str | None:
     task = job.task
-    skilled = [mover for mover in model.fleet if task.skill in mover.robot.skills]
+    skilled = [agent for agent in model.fleet if task.skill in agent.robot.skills]
     if not skilled:
-        known = dict.fromkeys(skill for mover in model.fleet for skill in mover.robot.skills)
+        known = dict.fromkeys(skill for agent in model.fleet for skill in agent.robot.skills)
         return (
             f"no robot has the skill '{task.skill}'; add it to a robot's 'skills', or {suggestion(task.skill, known)}"
         )
@@ -57,11 +57,11 @@ def _why_not(model: TaskModel, job: Job) -> str | None:
     return None
 
 
-def _why_unreachable(model: TaskModel, name: str, skilled: list[Mover], crew: int) -> str | None:
+def _why_unreachable(model: TaskModel, name: str, skilled: list[Agent], crew: int) -> str | None:
     station, place = model.scenario.stations[name], model.places.stations[name]
-    smallest = min(skilled, key=lambda mover: mover.robot.size)
+    smallest = min(skilled, key=lambda agent: agent.robot.size)
     needs = f"'{smallest.robot.name}' needs {smallest.robot.size:g} m (radius + margin)"
-    if not any(model.goal(mover.number, place).spots for mover in skilled):
+    if not any(model.goal(agent.number, place).spots for agent in skilled):
         room = smallest.roadmap.space.clearance(np.array([station.centre]))[0]
         where = f"is {room:.2f} m from a wall, and {needs}" if room else "lies in a wall or a forbidden zone"
         where = where if shapely.box(*model.scenario.bounds).intersects(station.shape) else "lies outside the site"
@@ -74,27 +74,27 @@ def _why_unreachable(model: TaskModel, name: str, skilled: list[Mover], crew: in
             f"the {2 * smallest.robot.size:g} m that '{smallest.robot.name}' needs"
         )
     if crew > 1:
-        spots = np.concatenate([model.goal(mover.number, place).points for mover in able])
+        spots = np.concatenate([model.goal(agent.number, place).points for agent in able])
         if pdist(spots).max() < 2 * smallest.robot.size:
             return f"station '{name}' has no room for {crew} robots at once; make it a larger 'area', or 'around'"
     return None
 
 
-def _cut_off(mover: Mover) -> str:
-    return "cut off by walls or by the robot's zones" if mover.robot.avoid or mover.robot.within else "walled off"
+def _cut_off(agent: Agent) -> str:
+    return "cut off by walls or by the robot's zones" if agent.robot.avoid or agent.robot.within else "walled off"
 
 
-def _soonest_end(model: TaskModel, job: Job, soonest: list[float]) -> float:
+def _soonest_end(model: TaskModel, job: PlanningJob, soonest: list[float]) -> float:
     """A time before which the job surely cannot end."""
 
     def least_seconds(robot: int, origin: int, target: int) -> float:
-        mover = model.fleet[robot]
+        agent = model.fleet[robot]
         here, there = model.goal(robot, origin).points, model.goal(robot, target).points
         metres = shapely.multipoints(here).convex_hull.distance(shapely.multipoints(there).convex_hull)
         if len(here) + len(there) > 2:  # an area reaches a little beyond its sampled spots
-            insets = 2 * mover.robot.margin if model.places.is_inset else 0.0
-            return float(max(metres - mover.robot.size - insets, 0)) * model.pace[robot]
-        around = model.metres[robot][origin][target] * (1 - _ROADMAP_EXCESS) - mover.roadmap.typical_edge
+            insets = 2 * agent.robot.margin if model.places.is_inset else 0.0
+            return float(max(metres - agent.robot.size - insets, 0)) * model.pace[robot]
+        around = model.metres[robot][origin][target] * (1 - _ROADMAP_EXCESS) - agent.roadmap.typical_edge
         return float(max(metres, around)) * model.pace[robot]
 
     if job.deadline == math.inf and not job.descendants:
@@ -111,15 +111,15 @@ def _soonest_end(model: TaskModel, job: Job, soonest: list[float]) -> float:
 
 
 def _impossible_ends(model: TaskModel) -> Iterator[tuple[str, str]]:
-    bound = [mover for mover in model.fleet if model.places.ends[mover.number] != ANYWHERE]
-    for mover in bound:
-        start, end = model.places.starts[mover.number], model.places.ends[mover.number]
-        if not model.goal(mover.number, end).spots:
-            yield mover.robot.name, f"that is in a wall, or closer to one than {mover.robot.size:g} m; move it"
-        elif model.metres[mover.number][start][end] == math.inf:
+    bound = [agent for agent in model.fleet if model.places.ends[agent.number] != ANYWHERE]
+    for agent in bound:
+        start, end = model.places.starts[agent.number], model.places.ends[agent.number]
+        if not model.goal(agent.number, end).spots:
+            yield agent.robot.name, f"that is in a wall, or closer to one than {agent.robot.size:g} m; move it"
+        elif model.metres[agent.number][start][end] == math.inf:
             yield (
-                mover.robot.name,
-                f"it is {_cut_off(mover)}, or every way there is narrower than {2 * mover.robot.size:g} m",
+                agent.robot.name,
+                f"it is {_cut_off(agent)}, or every way there is narrower than {2 * agent.robot.size:g} m",
             )
     for first, second in itertools.combinations(bound, 2):
         apart = math.dist(first.robot.end or (0, 0), second.robot.end or (0, 0))

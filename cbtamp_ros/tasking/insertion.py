@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cbtamp_ros.tasking.draft import Draft
-from cbtamp_ros.tasking.model import Job, Mode, Stint, TaskModel
+from cbtamp_ros.tasking.model import Mode, PlanningJob, Stint, TaskModel
 from cbtamp_ros.tasking.relays import Relay
 
-LATENESS_WEIGHT = 50.0
+LATENESS_WEIGHT = 50.0  # per second past a deadline; more keeps deadlines, less lets the search pass through late plans
+_CHOICE_NOISE = 0.3  # share by which a robot's time is blurred in picking crews and relays: variety against greed
 _THRIFT = 0.03  # what a second counts for a robot with time to spare
 _STEEPEST = 1.08  # past this ratio the energy grows in a straight line, so that deadlines still outweigh it
 
@@ -50,7 +51,7 @@ class Inserter:
             job.after or job.task.release or job.deadline < math.inf or job.holder is not None for job in model.jobs
         )
 
-    def insert(self, draft: Draft, job: Job) -> bool:
+    def insert(self, draft: Draft, job: PlanningJob) -> bool:
         if ends := [draft.end_of(earlier) for earlier in job.after if earlier in draft.modes]:
             draft.ready[job.number] = max(job.task.release, *ends)
         if self._has_windows:
@@ -63,7 +64,7 @@ class Inserter:
             draft.add(job, best.mode, best.key)
         return best.mode is not None
 
-    def _least_detour(self, draft: Draft, job: Job) -> _Option:
+    def _least_detour(self, draft: Draft, job: PlanningJob) -> _Option:
         """With no waits to think of, a robot finishes later by just the detour and the work."""
         model, of_finish, chance = self._model, self._energy.of_finish, self._rng.random
         best, found = math.inf, None
@@ -78,10 +79,10 @@ class Inserter:
             way_in, way_out = metres[entry], metres[exit_place]
             shortest, position, previous = math.inf, 0, model.places.starts[robot]
             for index, stint in enumerate(tour.stints):
-                detour = way_in[previous] + way_out[stint[1]] - metres[previous][stint[1]]
+                detour = way_in[previous] + way_out[stint.entry] - metres[previous][stint.entry]
                 if detour < shortest and chance() > self._blink:
                     shortest, position = detour, index
-                previous = stint[2]
+                previous = stint.exit
             home = model.places.ends[robot]
             if (detour := way_in[previous] + way_out[home] - metres[previous][home]) < shortest:
                 shortest, position = detour, len(tour.stints)
@@ -91,7 +92,7 @@ class Inserter:
                 best, found = energy, (robot, mode, position)
         return self._option(draft, job, best, found)
 
-    def _least_sum(self, draft: Draft, job: Job) -> _Option:
+    def _least_sum(self, draft: Draft, job: PlanningJob) -> _Option:
         """With no waits to think of, every later job of the robot ends later by just the detour and the work."""
         model, chance = self._model, self._rng.random
         best, found = math.inf, None
@@ -106,17 +107,17 @@ class Inserter:
             way_in, way_out = metres[entry], metres[exit_place]
             (previous, time), count = draft.before(robot, 0), len(tour.stints)
             for index in range(count + 1):
-                following = tour.stints[index][1] if index < count else home
+                following = tour.stints[index].entry if index < count else home
                 push = (way_in[previous] + way_out[following] - metres[previous][following]) * pace + seconds
                 energy = time + way_in[previous] * pace + seconds + push * (count - index + (home > 0))
                 if energy < best and (found is None or chance() > self._blink):
                     best, found = energy, (robot, mode, index)
                 if index < count:
-                    previous, time = tour.stints[index][2], tour.ends[index]
+                    previous, time = tour.stints[index].exit, tour.ends[index]
             self.positions_tried += 2 * count + 6
         return self._option(draft, job, best, found)
 
-    def _option(self, draft: Draft, job: Job, energy: float, found: tuple[int, Mode, int] | None) -> _Option:
+    def _option(self, draft: Draft, job: PlanningJob, energy: float, found: tuple[int, Mode, int] | None) -> _Option:
         self.positions_tried += len(job.solo) + 30
         if found is None:
             return _Option(math.inf)
@@ -124,7 +125,7 @@ class Inserter:
         key = self._key(draft, job, robot, position, 0.0, math.inf)
         return self._least_delay(draft, job) if key is None else _Option(energy, mode, key)
 
-    def _least_delay(self, draft: Draft, job: Job) -> _Option:
+    def _least_delay(self, draft: Draft, job: PlanningJob) -> _Option:
         best = _Option(math.inf)
         low, high = self._key_range(draft, job)
         for robot, mode in job.solo.items():
@@ -135,13 +136,13 @@ class Inserter:
                     best = best if key is None else _Option(energy, mode, key)
         return best
 
-    def _key_range(self, draft: Draft, job: Job) -> tuple[float, float]:
+    def _key_range(self, draft: Draft, job: PlanningJob) -> tuple[float, float]:
         if job.holder is None:
             return draft.key_range(job)
         # Payloads on board come before all else, in the order in which they are placed.
         return len(draft.modes) - len(draft.keys) - 1.0, len(draft.modes) - len(draft.keys) - 0.5
 
-    def _key(self, draft: Draft, job: Job, robot: int, position: int, low: float, high: float) -> float | None:
+    def _key(self, draft: Draft, job: PlanningJob, robot: int, position: int, low: float, high: float) -> float | None:
         """A key that puts the job at a position: about its start time, if the range allows."""
         stints = draft.tours[robot].stints
         low = max(low, draft.keys[stints[position - 1].job]) if position else low
@@ -183,7 +184,7 @@ class Inserter:
             total = self._energy.of_finish(finish + delay) - self._energy.of_finish(tour.finish + delay)
         return total + holding_up + LATENESS_WEIGHT * lateness
 
-    def _together(self, draft: Draft, job: Job) -> Iterator[_Option]:
+    def _together(self, draft: Draft, job: PlanningJob) -> Iterator[_Option]:
         """Crews and relays at a few keys. A key fixes every robot's position, and leaves the choice of robots."""
         yield _Option(math.inf)
         low, high = self._key_range(draft, job)
@@ -203,9 +204,9 @@ class Inserter:
 
     def _soonest(self, times: dict[int, float]) -> list[int]:
         """Robots by their times, with some noise."""
-        return sorted(times, key=lambda robot: times[robot] * (1 + 0.3 * self._rng.random()))
+        return sorted(times, key=lambda robot: times[robot] * (1 + _CHOICE_NOISE * self._rng.random()))
 
-    def _crew(self, draft: Draft, job: Job, key: float, due: float) -> _Option:
+    def _crew(self, draft: Draft, job: PlanningJob, key: float, due: float) -> _Option:
         model, arrivals = self._model, {robot: self._arrival(draft, robot, key, job.place) for robot in job.able}
         ranking = self._soonest({robot: arrivals[robot] + model.skill_seconds(job, robot) for robot in job.able})
         if (crew := model.first_fitting_crew(job, ranking)) is None:
@@ -214,7 +215,7 @@ class Inserter:
         energies = (self._added_energy(draft, r, draft.position(r, key), s, start, due) for r, s in mode.stints.items())
         return _Option(sum(energies), mode, key)
 
-    def _relay(self, draft: Draft, job: Job, relay: Relay, key: float, due: float) -> _Option:
+    def _relay(self, draft: Draft, job: PlanningJob, relay: Relay, key: float, due: float) -> _Option:
         model = self._model
         loaded = {other.holder for other in model.jobs if other is not job and other.number not in draft.modes}
         robots: list[int] = []
@@ -222,8 +223,11 @@ class Inserter:
             free = [robot for robot in stage.robots if robot not in robots and robot not in loaded]
             if not free:
                 return _Option(math.inf)
-            done = {r: self._arrival(draft, r, key, stage.origin) + model.travel(r, *stage[:2]) for r in free}
-            robots.append(min(free, key=lambda robot: done[robot] * (1 + 0.3 * self._rng.random())))
+            done = {
+                r: self._arrival(draft, r, key, stage.origin) + model.travel(r, stage.origin, stage.target)
+                for r in free
+            }
+            robots.append(min(free, key=lambda robot: done[robot] * (1 + _CHOICE_NOISE * self._rng.random())))
         mode, swap = model.transport(job, relay, robots), model.scenario.handover.seconds
         starts = [max(draft.ready[job.number], self._arrival(draft, robots[0], key, job.place))]
         for giver, taker, stage in zip(robots, robots[1:], relay[1:], strict=False):

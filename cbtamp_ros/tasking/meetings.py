@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from cbtamp_ros.model.geometry import Bools, Floats, Point, Shape, bearing, between, outlines
 from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS, Scenario, Task
-from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.tasking.places import Places
 from cbtamp_ros.world.walls import Walls
@@ -35,17 +35,17 @@ class Meeting(NamedTuple):
     roadmaps: tuple[Roadmap, Roadmap]
 
 
-class _Site(NamedTuple):
+class _MeetingPoint(NamedTuple):
     point: Point
     offsets: Floats
     heading: float | None = None
 
 
-def find_meetings(scenario: Scenario, fleet: Sequence[Mover], places: Places) -> list[Meeting]:
+def find_meetings(scenario: Scenario, fleet: Sequence[Agent], places: Places) -> list[Meeting]:
     """Meetings for every two kinds of robot that carry, with their spots added to `places`."""
     transports = [task for task in scenario.tasks.values() if task.is_transport]
-    carriers = [mover for mover in fleet if any(task.skill in mover.robot.skills for task in transports)]
-    kinds: dict[frozenset[_Space], tuple[Mover, Mover]] = {}
+    carriers = [agent for agent in fleet if any(task.skill in agent.robot.skills for task in transports)]
+    kinds: dict[frozenset[_Space], tuple[Agent, Agent]] = {}
     for pair in itertools.combinations(carriers, 2):
         kinds.setdefault(frozenset(map(_space, pair)), pair)
     meetings: list[Meeting] = []
@@ -63,12 +63,12 @@ def find_meetings(scenario: Scenario, fleet: Sequence[Mover], places: Places) ->
     return meetings
 
 
-def _space(mover: Mover) -> _Space:
-    return mover.roadmap, mover.roadmap.part_of(mover.robot.start.point)
+def _space(agent: Agent) -> _Space:
+    return agent.roadmap, agent.roadmap.part_of(agent.robot.start.point)
 
 
-def _can_stand(mover: Mover, points: Floats) -> Bools:
-    roadmap, part = _space(mover)
+def _can_stand(agent: Agent, points: Floats) -> Bools:
+    roadmap, part = _space(agent)
     free = roadmap.space.fits(points) & (part >= 0)
     if free.any():
         free[free] = roadmap.parts[roadmap.index.query(points[free])[1]] == part
@@ -76,30 +76,30 @@ def _can_stand(mover: Mover, points: Floats) -> Bools:
 
 
 def _sites(
-    scenario: Scenario, pair: tuple[Mover, Mover], transports: list[Task], places: Places, walls: Walls | None
-) -> Iterator[_Site]:
+    scenario: Scenario, pair: tuple[Agent, Agent], transports: list[Task], places: Places, walls: Walls | None
+) -> Iterator[_MeetingPoint]:
     trips = [(scenario.stations[t.station].centre, scenario.stations[str(t.destination)].centre) for t in transports]
     for place in scenario.handover.places:
         trip = min(trips, key=lambda ends: math.dist(ends[0], place) + math.dist(place, ends[1]))
-        yield _Site(place, _AT_PLACE, bearing(*trip))
+        yield _MeetingPoint(place, _AT_PLACE, bearing(*trip))
     if walls is None:
         return
-    first, second = ({*mover.robot.avoid, *filter(None, [mover.robot.within])} for mover in pair)
+    first, second = ({*agent.robot.avoid, *filter(None, [agent.robot.within])} for agent in pair)
     if pair[0].roadmap is not pair[1].roadmap:
         borders = [scenario.zones[name] for name in sorted(first | second)]
-        yield from (_Site(point, _AT_BORDER) for point in _border_points(borders, trips))
+        yield from (_MeetingPoint(point, _AT_BORDER) for point in _border_points(borders, trips))
     yield from _gaps(pair, scenario.reach, walls)
     for task in transports if scenario.handover.anywhere else ():
-        for roadmap in dict.fromkeys(mover.roadmap for mover in pair):
+        for roadmap in dict.fromkeys(agent.roadmap for agent in pair):
             source, target = (
                 places.goals[roadmap].get(places.stations[str(s)]) for s in (task.station, task.destination)
             )
             if source and target and source.spots and len(way := target.path_from(source.spots[0])) > 2:
                 middle = len(way) // 2
-                yield _Site(way[middle], _AT_BORDER, bearing(way[middle - 1], way[middle + 1]))
+                yield _MeetingPoint(way[middle], _AT_BORDER, bearing(way[middle - 1], way[middle + 1]))
 
 
-def _gaps(pair: tuple[Mover, Mover], reach: float, walls: Walls) -> Iterator[_Site]:
+def _gaps(pair: tuple[Agent, Agent], reach: float, walls: Walls) -> Iterator[_MeetingPoint]:
     """Where two robots that cannot get into each other's space come closest, as at a door too narrow for both."""
     here, there = (roadmap.points[roadmap.parts == part] for roadmap, part in map(_space, pair))
     if not len(here) or not len(there) or _can_stand(pair[1], here).any():
@@ -112,7 +112,7 @@ def _gaps(pair: tuple[Mover, Mover], reach: float, walls: Walls) -> Iterator[_Si
         middle = between((ax, ay), (bx, by), 0.5)
         if len(found) < _GAPS and all(math.dist(middle, known) > near / 2 for known in found):
             found.append(middle)
-            yield _Site(middle, _AT_GAP, bearing((ax, ay), (bx, by)))
+            yield _MeetingPoint(middle, _AT_GAP, bearing((ax, ay), (bx, by)))
 
 
 def _border_points(zones: list[Shape], trips: list[tuple[Point, Point]]) -> list[Point]:
@@ -128,7 +128,9 @@ def _border_points(zones: list[Shape], trips: list[tuple[Point, Point]]) -> list
     return points
 
 
-def _stand_at(site: _Site, pair: tuple[Mover, Mover], reach: float, walls: Walls | None) -> tuple[Point, Point] | None:
+def _stand_at(
+    site: _MeetingPoint, pair: tuple[Agent, Agent], reach: float, walls: Walls | None
+) -> tuple[Point, Point] | None:
     """The free pair of spots nearest to a site, in line with its heading if possible."""
     first, second = pair
     turns = np.argsort(-np.cos(_HEADINGS - (site.heading or 0.0)), kind="stable")

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.plan import ActionKind
 from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.motion.agents import Agent, build_fleet
 from cbtamp_ros.motion.crews import crew_spots
-from cbtamp_ros.motion.fleet import Mover, build_fleet
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.roadmap.goals import Goal
 from cbtamp_ros.roadmap.graph import Roadmap
@@ -21,8 +21,9 @@ from cbtamp_ros.tasking.places import Places
 from cbtamp_ros.tasking.relays import Relay, Stage, TaskGraph
 
 _TURNING_PER_LEG = 2.5  # radians, on average, in setting off and at corners
-_RELAYS = 8
-_MOST_CREWS = 2000
+_RELAYS = 8  # ways to split one transport that the search may choose from; more slows every insertion
+_MOST_CREWS = 2000  # tried for room at a station, before the task is given up
+FEW_JOBS = 15  # with fewer, searches are cheap enough to be thorough, and runners-up are worth a motion plan
 
 
 class Step(NamedTuple):
@@ -56,7 +57,7 @@ class Mode(NamedTuple):
 
 
 @dataclass(eq=False)
-class Job:
+class PlanningJob:
     """A task in the model's numbers.
 
     `able` are the skilled robots that can get to its first place, `solo` its modes for one robot alone, and
@@ -93,20 +94,20 @@ class TaskModel:
     ) -> None:
         self.scenario = scenario
         robots = list(scenario.robots.values())
-        self.fleet: list[Mover] = build_fleet(
+        self.fleet: list[Agent] = build_fleet(
             robots, [roadmaps.get(scenario, robot, budget) for robot in robots], apart
         )
         self.places = Places(scenario, self.fleet, roadmaps, budget, inset)
         self.meetings = find_meetings(scenario, self.fleet, self.places)
         self.places.measure(budget)
-        self.metres: list[Sequence[Sequence[float]]] = [self.places.metres[mover.roadmap] for mover in self.fleet]
+        self.metres: list[Sequence[Sequence[float]]] = [self.places.metres[agent.roadmap] for agent in self.fleet]
         self.pace = [1 / robot.speed for robot in robots]
-        self.overhead = [_overhead(mover) for mover in self.fleet]
+        self.overhead = [_overhead(agent) for agent in self.fleet]
         self.one_spot_stations = {name for name, station in scenario.stations.items() if station.kind == "at"}
-        self.changeover = [_changeover(mover) for mover in self.fleet]
+        self.changeover = [_changeover(agent) for agent in self.fleet]
         self._room: dict[Hashable, bool] = {}
         self._graphs: dict[str, TaskGraph] = {}
-        self.jobs: list[Job] = []
+        self.jobs: list[PlanningJob] = []
         numbers: dict[str, int] = {}
         waits = {name: [t for t in task.after if t in scenario.tasks] for name, task in scenario.tasks.items()}
         for name in graphlib.TopologicalSorter(waits).static_order():
@@ -122,10 +123,10 @@ class TaskModel:
         metres = self.metres[robot][origin][target]
         return metres and metres * self.pace[robot] + self.overhead[robot]
 
-    def skill_seconds(self, job: Job, robot: int) -> float:
+    def skill_seconds(self, job: PlanningJob, robot: int) -> float:
         return self.fleet[robot].robot.skills[job.task.skill]
 
-    def first_fitting_crew(self, job: Job, robots: Sequence[int]) -> tuple[int, ...] | None:
+    def first_fitting_crew(self, job: PlanningJob, robots: Sequence[int]) -> tuple[int, ...] | None:
         """The crew from the front of a ranking for which there is room at the station."""
         kinds: dict[Roadmap, list[int]] = {}
         for robot in robots:
@@ -140,14 +141,14 @@ class TaskModel:
             self._room[key] = bool(crew_spots([self.fleet[r] for r in crew], [self.goal(r, place) for r in crew]))
         return self._room[key]
 
-    def work(self, job: Job, crew: Sequence[int]) -> Mode:
+    def work(self, job: PlanningJob, crew: Sequence[int]) -> Mode:
         seconds = max(self.skill_seconds(job, robot) for robot in crew)
         kinds: tuple[ActionKind, ...] = ("work",)
         step = Step(tuple(crew), (job.place,) * len(crew), kinds * len(crew), seconds, job.task.station)
         stints = {r: Stint(job.number, job.place, job.place, seconds + self.overhead[r], r == crew[0]) for r in crew}
         return Mode((step,), stints)
 
-    def transport(self, job: Job, relay: Relay, robots: Sequence[int]) -> Mode:
+    def transport(self, job: PlanningJob, relay: Relay, robots: Sequence[int]) -> Mode:
         """The mode in which each of the robots carries the payload over its stage."""
         first, last, swap = robots[0], robots[-1], self.scenario.handover.seconds
         steps = [Step((first,), (job.place,), ("load",), self.skill_seconds(job, first), job.task.station)]
@@ -166,21 +167,21 @@ class TaskModel:
             stints[robot] = Stint(job.number, origin, target, seconds + self.overhead[robot], robot == last)
         return Mode(tuple(steps[job.holder is not None :]), stints)
 
-    def _job(self, task: Task, after: list[int]) -> Job:
+    def _job(self, task: Task, after: list[int]) -> PlanningJob:
         places = self.places
-        holder = next((mover.number for mover in self.fleet if mover.robot.carrying == task.name), None)
+        holder = next((agent.number for agent in self.fleet if agent.robot.carrying == task.name), None)
         place = places.stations[task.station] if holder is None else places.starts[holder]
-        job = Job(len(self.jobs), task, place, places.stations.get(task.destination or ""), holder)
+        job = PlanningJob(len(self.jobs), task, place, places.stations.get(task.destination or ""), holder)
         job.after = after if holder is None else []
         job.ancestors = {*job.after, *(older for earlier in job.after for older in self.jobs[earlier].ancestors)}
         for ancestor in job.ancestors:
             self.jobs[ancestor].descendants.add(job.number)
-        skilled = [mover for mover in self.fleet if task.skill in mover.robot.skills]
+        skilled = [agent for agent in self.fleet if task.skill in agent.robot.skills]
         job.able = [
-            mover.number
-            for mover in skilled
-            if holder in (None, mover.number)
-            and self.metres[mover.number][places.starts[mover.number]][place] < math.inf
+            agent.number
+            for agent in skilled
+            if holder in (None, agent.number)
+            and self.metres[agent.number][places.starts[agent.number]][place] < math.inf
         ]
         if job.destination is None:
             job.solo = {robot: self.work(job, [robot]) for robot in job.able if task.crew == 1}
@@ -194,14 +195,14 @@ class TaskModel:
         return job
 
 
-def _changeover(mover: Mover) -> float:
+def _changeover(agent: Agent) -> float:
     """Seconds from the end of a robot's work until the next robot can start in the same spot."""
-    drive = mover.drive
-    return drive.driving(2 * mover.robot.size) + drive.turning(0, math.pi / 2) + drive.headway + drive.settle
+    drive = agent.drive
+    return drive.driving(2 * agent.robot.size) + drive.turning(0, math.pi / 2) + drive.headway + drive.settle
 
 
-def _overhead(mover: Mover) -> float:
+def _overhead(agent: Agent) -> float:
     """Seconds that a leg takes beyond its length at full speed."""
-    drive = mover.drive
+    drive = agent.drive
     stops = 2 * drive.speed / drive.acceleration if drive.acceleration else 0.0
     return drive.settle + drive.turning(0, _TURNING_PER_LEG) + stops

@@ -8,8 +8,8 @@ import numpy as np
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Point
 from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.motion.crews import crew_spots
-from cbtamp_ros.motion.fleet import Mover
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.roadmap.goals import INSET_SHARES, Goal
 from cbtamp_ros.roadmap.graph import DistanceField, Roadmap
@@ -25,20 +25,20 @@ class Places:
     """
 
     def __init__(
-        self, scenario: Scenario, fleet: Sequence[Mover], cache: RoadmapCache, budget: Budget, inset: bool = True
+        self, scenario: Scenario, fleet: Sequence[Agent], cache: RoadmapCache, budget: Budget, inset: bool = True
     ) -> None:
         self.names = ["anywhere"]
-        self.goals: dict[Roadmap, dict[int, Goal]] = {mover.roadmap: {} for mover in fleet}
+        self.goals: dict[Roadmap, dict[int, Goal]] = {agent.roadmap: {} for agent in fleet}
         self.metres: dict[Roadmap, list[list[float]]] = {}
         self.starts = [self.add(f"start {m.robot.name}", m.roadmap, m.robot.start.point) for m in fleet]
-        self.ends = [self._add_end(mover) for mover in fleet]
+        self.ends = [self._add_end(agent) for agent in fleet]
         self.stations: dict[str, int] = {}
-        points = [point for mover in fleet for point in (mover.robot.start.point, mover.robot.end) if point]
+        points = [point for agent in fleet for point in (agent.robot.start.point, agent.robot.end) if point]
         stops = np.array([*points, *(station.centre for station in scenario.stations.values() if station.kind == "at")])
         self.is_inset = False
         for name, tasks in _tasks_by_station(scenario).items():
             station, skills = scenario.stations[name], {task.skill for task in tasks}
-            margins = {mover.roadmap: mover.robot.margin for mover in fleet if skills & mover.robot.skills.keys()}
+            margins = {agent.roadmap: agent.robot.margin for agent in fleet if skills & agent.robot.skills.keys()}
             for share in INSET_SHARES if inset and station.kind != "at" and any(margins.values()) else [0.0]:
                 budget.spend()
                 goals = {
@@ -58,13 +58,13 @@ class Places:
         self.names.append(name)
         return len(self.names) - 1
 
-    def _add_end(self, mover: Mover) -> int:
-        robot = mover.robot
+    def _add_end(self, agent: Agent) -> int:
+        robot = agent.robot
         if robot.end is None:
             return ANYWHERE
-        at_start, at_end = mover.roadmap.space.clearance(np.array([robot.start.point, robot.end]))
+        at_start, at_end = agent.roadmap.space.clearance(np.array([robot.start.point, robot.end]))
         allowed = at_end >= min(robot.size, at_start) - TOUCH  # a robot may go back to a dock as tight as its own
-        return self.add(f"end {robot.name}", mover.roadmap, robot.end if allowed else None, robot.end_yaw)
+        return self.add(f"end {robot.name}", agent.roadmap, robot.end if allowed else None, robot.end_yaw)
 
     def measure(self, budget: Budget) -> None:
         """Fill `metres`, a symmetric table per roadmap. An area counts by its nearest spot."""
@@ -90,11 +90,11 @@ def _tasks_by_station(scenario: Scenario) -> dict[str, list[Task]]:
     return tasks
 
 
-def _has_room(task: Task, fleet: Sequence[Mover], goals: Mapping[Roadmap, Goal]) -> bool:
+def _has_room(task: Task, fleet: Sequence[Agent], goals: Mapping[Roadmap, Goal]) -> bool:
     """Whether the largest robots that could do a task fit at its station together."""
-    able = [mover for mover in fleet if task.skill in mover.robot.skills and goals[mover.roadmap].spots]
-    crew = sorted(able, key=lambda mover: -mover.robot.size)[: task.crew]
-    return crew_spots(crew, [goals[mover.roadmap] for mover in crew]) is not None
+    able = [agent for agent in fleet if task.skill in agent.robot.skills and goals[agent.roadmap].spots]
+    crew = sorted(able, key=lambda agent: -agent.robot.size)[: task.crew]
+    return crew_spots(crew, [goals[agent.roadmap] for agent in crew]) is not None
 
 
 class FieldReader:

@@ -10,7 +10,7 @@ from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.pddl.engines import ENGINES, choose_engine
 from cbtamp_ros.tasking.pddl.planner import PddlPlanner, WrittenAsPddl
-from cbtamp_ros.tasking.schedule import Schedule
+from cbtamp_ros.tasking.schedule import TaskSchedule
 from cbtamp_ros.tasking.search import ScheduleSearch
 from cbtamp_ros.tasking.waypoints import Waypoints
 
@@ -20,7 +20,7 @@ TASK_PLANNERS = ("schedule", "pddl", *(f"pddl:{engine}" for engine in ENGINES))
 class TaskPlanner(Protocol):
     hurried: bool  # whether the clock, and not the seed alone, decided a result
 
-    def propose(self, waypoints: Waypoints, effort: float) -> list[Schedule]:
+    def propose(self, waypoints: Waypoints, effort: float) -> list[TaskSchedule]:
         """One or more schedules that allow for the regions, best first."""
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.tasking.meetings import Meeting
 from cbtamp_ros.tasking.places import Places
@@ -27,10 +27,10 @@ Relay: TypeAlias = tuple[Stage, ...]
 class TaskGraph:
     """For one skill. A node is a handover, that is, a meeting with its giver's side chosen."""
 
-    def __init__(self, carriers: Sequence[Mover], places: Places, meetings: Sequence[Meeting], seconds: float) -> None:
+    def __init__(self, carriers: Sequence[Agent], places: Places, meetings: Sequence[Meeting], seconds: float) -> None:
         self._places = places
-        self._kinds: Mapping[Roadmap, list[Mover]] = {
-            roadmap: [mover for mover in carriers if mover.roadmap is roadmap] for roadmap in places.goals
+        self._kinds: Mapping[Roadmap, list[Agent]] = {
+            roadmap: [agent for agent in carriers if agent.roadmap is roadmap] for roadmap in places.goals
         }
         both_ways = [*meetings, *(Meeting(m.places[::-1], m.roadmaps[::-1]) for m in meetings)]
         self._handovers = [meeting for meeting in both_ways if self._is_manned(meeting)]
@@ -85,14 +85,14 @@ class TaskGraph:
 
     def _able(self, roadmap: Roadmap, place: int) -> tuple[int, ...]:
         metres, starts = self._places.metres[roadmap][place], self._places.starts
-        return tuple(mover.number for mover in self._kinds[roadmap] if metres[starts[mover.number]] < math.inf)
+        return tuple(agent.number for agent in self._kinds[roadmap] if metres[starts[agent.number]] < math.inf)
 
     def _is_manned(self, meeting: Meeting) -> bool:
         givers, takers = map(self._able, meeting.roadmaps, meeting.places)
         return bool(givers and takers) and len({*givers, *takers}) > 1
 
     def _carrying(self, roadmap: Roadmap, origin: int, target: int) -> float:
-        fastest = max(mover.robot.speed for mover in self._kinds[roadmap])
+        fastest = max(agent.robot.speed for agent in self._kinds[roadmap])
         return self._places.metres[roadmap][origin][target] / fastest + self._seconds
 
 

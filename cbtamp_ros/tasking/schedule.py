@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cbtamp_ros.motion.timetable import Cost, objective_value
-from cbtamp_ros.motion.visits import Agenda
-from cbtamp_ros.tasking.events import Event, agenda_of
+from cbtamp_ros.motion.visits import TaskPlan
 from cbtamp_ros.tasking.model import Mode, Step, TaskModel
 from cbtamp_ros.tasking.places import ANYWHERE
+from cbtamp_ros.tasking.timed_steps import TimedStep, task_plan_of
 from cbtamp_ros.tasking.waypoints import Way, Waypoints
 
 _WORTH_A_DETOUR = 0.15  # share of a way's time spent waiting
@@ -34,7 +34,7 @@ class _Claim(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class TaskSchedule:
     """`order` lists the jobs so that every robot's come in turn. `starts` has a time for each step of each job."""
 
     model: TaskModel
@@ -52,16 +52,16 @@ class Schedule:
         routes: list[list[tuple[int, int, int]]] = [[] for _ in self.finishes]
         for job in self.order:
             for robot, stint in self.modes[job].stints.items():
-                routes[robot].append(stint[:3])
+                routes[robot].append((stint.job, stint.entry, stint.exit))
         return tuple(map(tuple, routes))
 
-    def agenda(self) -> Agenda:
-        events = [
-            Event(job, step, start)
+    def task_plan(self) -> TaskPlan:
+        timed_steps = [
+            TimedStep(job, step, start)
             for job in self.order
             for step, start in zip(self.modes[job].steps, self.starts[job], strict=True)
         ]
-        return agenda_of(self.model, events)
+        return task_plan_of(self.model, timed_steps)
 
 
 class Timer:
@@ -74,12 +74,12 @@ class Timer:
         self._waypoints, self._model = waypoints, waypoints.model
         self._late_release, self._gap = late_release, gap
         self._claims: dict[Hashable, list[_Claim]] = defaultdict(list)
-        self._free = [mover.robot.ready_at for mover in self._model.fleet]
+        self._free = [agent.robot.ready_at for agent in self._model.fleet]
         self._at = list(self._model.places.starts)
         self._trips: list[Trip] = []
         self._driving = 0.0
 
-    def schedule(self, order: Sequence[int], modes: Sequence[Mode]) -> Schedule:
+    def schedule(self, order: Sequence[int], modes: Sequence[Mode]) -> TaskSchedule:
         model, jobs = self._model, self._model.jobs
         starts: list[list[float]] = [[] for _ in jobs]
         ends = [0.0] * len(jobs)
@@ -102,7 +102,7 @@ class Timer:
                 self._free[robot] = self._drive(robot, end)
                 total += self._free[robot]
         cost = Cost(lateness, objective_value(model.scenario.objective, self._free, total, self._driving))
-        return Schedule(model, order, modes, starts, ends, self._free, self._trips, cost)
+        return TaskSchedule(model, order, modes, starts, ends, self._free, self._trips, cost)
 
     def _do(self, step: Step, time: float) -> float:
         for robot, place in zip(step.robots, step.places, strict=True):

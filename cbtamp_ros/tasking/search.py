@@ -12,20 +12,25 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
 from cbtamp_ros.tasking.draft import Draft
 from cbtamp_ros.tasking.insertion import LATENESS_WEIGHT, Energy, Inserter
-from cbtamp_ros.tasking.model import Job, TaskModel
-from cbtamp_ros.tasking.schedule import Schedule, Timer
+from cbtamp_ros.tasking.model import FEW_JOBS, PlanningJob, TaskModel
+from cbtamp_ros.tasking.schedule import TaskSchedule, Timer
 from cbtamp_ros.tasking.waypoints import Waypoints
 
-_FEW_JOBS = 15  # below this, runners-up are worth a look by the motion planner
-_RUNNERS_UP = 6
-_MOST_REMOVED = 12
-_WHOLE_TOURS = 0.15
-_LONGEST_STRING = 6
-_POWERS = 10, 24  # of the energy, from the start of a search to its end
-_HOT, _WARM, _COLD = 0.3, 0.05, 0.008  # temperatures, in mean travel times between jobs
-_POSITIONS_PER_WORK = 200
+# The length of a full search. More gives better plans, later.
+_ROUNDS_PER_PAIR, _FEWEST_ROUNDS_PER_JOB, _MOST_ROUNDS_PER_JOB = 3.5, 40, 220
 _WORK_PER_JOB, _MOST_WORK = 800, 200_000
+_POSITIONS_PER_WORK = 200  # tried by insertion in the time of one unit of `Budget`
 _SHARE_OF_TIME = 0.65  # of what is left; the rest is for the motion planning
+
+# The size of a ruin. A larger one escapes deeper local optima, and takes longer to recreate.
+_MOST_REMOVED, _LONGEST_STRING = 12, 6
+_WHOLE_TOURS_CHANCE = 0.15  # of ruining whole tours, which lets distant robots swap their work
+
+_FIRST_POWER, _LAST_POWER = 10, 24  # of the energy: low evens out all robots, and high cares only for the last
+_HOT, _WARM, _COLD = 0.3, 0.05, 0.008  # temperatures, in mean travel times between jobs; hotter explores more
+
+# Of a small model, so many schedules within this factor of the best are kept. One may collide less than the best.
+_RUNNERS_UP, _RUNNER_UP_FACTOR = 6, 1.3
 
 
 class ScheduleSearch:
@@ -42,29 +47,32 @@ class ScheduleSearch:
         self._has_order = any(job.after for job in model.jobs)
         self.hurried = False
 
-    def propose(self, waypoints: Waypoints, effort: float) -> list[Schedule]:
+    def propose(self, waypoints: Waypoints, effort: float) -> list[TaskSchedule]:
         """The best different schedules found, best first. An effort of 1 is a full search."""
         draft = (self._best or self._construct()).copy()
         schedule = self._time(draft, waypoints)
         draft.learn_from(schedule)
         self._best, best, found = draft, schedule, {schedule.signature: schedule}
         count = len(self._movable)
-        rounds = effort * min(max(3.5 * count**2, 40 * count), 220 * count)
-        afresh = effort > 0.5 or count < _FEW_JOBS
+        is_small = count < FEW_JOBS
+        rounds = effort * min(
+            max(_ROUNDS_PER_PAIR * count**2, _FEWEST_ROUNDS_PER_JOB * count), _MOST_ROUNDS_PER_JOB * count
+        )
+        afresh = effort > 0.5 or is_small
         hot, scale = _HOT if afresh else _WARM, _mean_travel(draft)
         self._energy.target = max(*best.finishes, 1e-3)
         clock = _Clock(self._budget, rounds, effort * min(_WORK_PER_JOB * count, _MOST_WORK))
         while (progress := clock.progress()) < 1:
-            if count >= _FEW_JOBS and progress > 0.1 and not best.cost.lateness and self._is_unbeatable(best):
+            if not is_small and progress > 0.1 and not best.cost.lateness and self._is_unbeatable(best):
                 break
             temperature = scale * hot * (_COLD / hot) ** progress
-            self._energy.power = _POWERS[0] + (_POWERS[1] - _POWERS[0]) * (progress if afresh else 1)
+            self._energy.power = _FIRST_POWER + (_LAST_POWER - _FIRST_POWER) * (progress if afresh else 1)
             threshold = self._energy_of(schedule) - temperature * math.log(1 - self._rng.random())
             trial = self._ruin_and_recreate(draft)
             if trial is None or _same_tours(trial, draft, self._rng):
                 continue
             shorter = not self._energy.by_sum and max(tour.finish for tour in trial.tours) < self._energy.target - 1e-6
-            if self._least_energy(trial) > threshold and not (shorter and count < _FEW_JOBS):
+            if self._least_energy(trial) > threshold and not (shorter and is_small):
                 continue
             timed = self._time(trial, waypoints)
             if self._energy_of(timed) <= threshold or timed.cost.beats(best.cost):
@@ -73,12 +81,12 @@ class ScheduleSearch:
             if timed.cost.beats(best.cost):
                 self._best, best = trial, timed
                 self._energy.target = max(*best.finishes, 1e-3)
-            if timed is best or (count < _FEW_JOBS and timed.cost.value < 1.3 * best.cost.value):
+            if timed is best or (is_small and timed.cost.value < _RUNNER_UP_FACTOR * best.cost.value):
                 _remember(found, timed)
         self.hurried |= clock.hurried
-        return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if count < _FEW_JOBS else 1]
+        return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if is_small else 1]
 
-    def _is_unbeatable(self, schedule: Schedule) -> bool:
+    def _is_unbeatable(self, schedule: TaskSchedule) -> bool:
         """Whether the makespan is that of the slowest job, done by the best robot for it and before all else."""
         return self._model.scenario.objective == "makespan" and max(schedule.finishes) <= self._slowest_job + 1e-6
 
@@ -107,11 +115,11 @@ class ScheduleSearch:
             self._energy.target = max(self._energy.target, 0.9 * max(tour.finish for tour in draft.tours))
         return draft
 
-    def _time(self, draft: Draft, waypoints: Waypoints) -> Schedule:
+    def _time(self, draft: Draft, waypoints: Waypoints) -> TaskSchedule:
         self._budget.spend(1 + len(draft.keys) / 8)
         return Timer(waypoints).schedule(draft.order(), [draft.modes[job] for job in range(len(draft.keys))])
 
-    def _energy_of(self, schedule: Schedule) -> float:
+    def _energy_of(self, schedule: TaskSchedule) -> float:
         value = schedule.cost.value if self._energy.by_sum else sum(map(self._energy.of_finish, schedule.finishes))
         return value + LATENESS_WEIGHT * schedule.cost.lateness
 
@@ -124,7 +132,7 @@ class ScheduleSearch:
 
     def _ruin_and_recreate(self, draft: Draft) -> Draft | None:
         rng, jobs, trial = self._rng, self._model.jobs, draft.copy()
-        removed = self._choose_tours(draft) if rng.random() < _WHOLE_TOURS else self._choose_strings(draft)
+        removed = self._choose_tours(draft) if rng.random() < _WHOLE_TOURS_CHANCE else self._choose_strings(draft)
         trial.remove(removed)
         rng.shuffle(removed)
         if (dice := rng.random()) < 0.4:
@@ -148,7 +156,7 @@ class ScheduleSearch:
         removed = [stint.job for tour in tours for stint in rng.sample(tour.stints, min(len(tour.stints), 8))]
         return [number for number in dict.fromkeys(removed) if jobs[number].holder is None]
 
-    def _quickest(self, job: Job) -> list[tuple[float, int]]:
+    def _quickest(self, job: PlanningJob) -> list[tuple[float, int]]:
         """(seconds, robot) pairs for doing nothing but this job, best first."""
         if job.number not in self._rankings:
             model, starts = self._model, self._model.places.starts
@@ -177,7 +185,7 @@ class ScheduleSearch:
                     break
         return list(removed)
 
-    def _nearest(self, job: Job) -> list[int]:
+    def _nearest(self, job: PlanningJob) -> list[int]:
         if job.number not in self._neighbours:
             metres = self._model.metres[job.able[0]][job.place]
             nearest = sorted(self._movable, key=lambda other: (other is not job, metres[other.place]))
@@ -217,7 +225,7 @@ def _same_tours(trial: Draft, draft: Draft, rng: random.Random) -> bool:
     return same and (max(draft.delays) < 1e-6 or rng.random() < 0.7)
 
 
-def _remember(found: dict[Hashable, Schedule], schedule: Schedule) -> None:
+def _remember(found: dict[Hashable, TaskSchedule], schedule: TaskSchedule) -> None:
     signature = schedule.signature
     if signature not in found or schedule.cost.beats(found[signature].cost):
         found[signature] = schedule

@@ -46,7 +46,7 @@ class Waypoints:
         self.regions = tuple(regions)
         self._budget = budget
         self._ways: dict[tuple[int, int, int, int | None], Way | None] = {}
-        kinds = [(mover.roadmap, mover.drive) for mover in model.fleet]
+        kinds = [(agent.roadmap, agent.drive) for agent in model.fleet]
         self._kind = [kinds.index(kind) for kind in kinds]  # robots of one kind share their ways
         self._goals: dict[tuple[Roadmap, Point], Goal] = {}
         self._detours: dict[tuple[Goal, int], DistanceField] = {}

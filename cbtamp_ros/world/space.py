@@ -11,7 +11,7 @@ from cbtamp_ros.model.geometry import Bools, Floats, Ints, Shape, distances
 from cbtamp_ros.world.walls import Walls
 
 TOUCH = 1e-6  # metres of overlap that still count as touching
-_MAX_WALL_POINTS = 200_000
+_MAX_WALL_POINTS = 200_000  # bounds memory; fewer leaves more tests to exact geometry
 _FEW_SEGMENTS = 400  # up to here the exact test alone is the fastest
 
 

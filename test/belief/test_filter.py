@@ -12,8 +12,9 @@ from scipy.stats import chi2
 from cbtamp_ros import plan
 from cbtamp_ros.belief.filter import JointFilter, predict_covariances, sample_poses
 from cbtamp_ros.belief.localiser import NoisyLocaliser
-from cbtamp_ros.belief.models import move, wrapped
+from cbtamp_ros.belief.models import move
 from cbtamp_ros.belief.sight import Sight
+from cbtamp_ros.model.geometry import wrap
 from cbtamp_ros.model.scenario import Sensing
 
 NOISE = {"start": 0.03, "per_metre": 0.05, "per_radian": 0.02}
@@ -30,7 +31,7 @@ ABREAST = scenario_of(
 
 def finite_differences(function, point):
     steps = np.eye(point.size).reshape(-1, *point.shape) * 1e-6
-    return np.stack([wrapped(function(point + step) - function(point - step)).ravel() / 2e-6 for step in steps], axis=1)
+    return np.stack([wrap(function(point + step) - function(point - step)).ravel() / 2e-6 for step in steps], axis=1)
 
 
 @seeded(30)

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 
 from cbtamp_ros import InputError
 from cbtamp_ros.execution.codec import decode, encode
-from cbtamp_ros.execution.ledger import Ledger
-from cbtamp_ros.execution.messages import Status
+from cbtamp_ros.execution.messages import AlarmKind, Event, EventKind, Status
+from cbtamp_ros.execution.planner.ledger import Ledger
 
 
 def test_every_message_of_a_mission_survives_the_wire():
     sim = simulation("workshop", "- {at: 2, robot: a, fault: push, by: [0, 0.5]}")
     for time in (2.3, 12, 25):
         run_to(sim, time)
-        for message in (sim.bulletin, sim.coordinator.mission(), *sim.statuses.values(), *sim.events):
+        for message in (sim.fleet_state, sim.coordinator.mission(), *sim.statuses.values(), *sim.events):
             assert decode(type(message), encode(message)) == message
         text = encode(sim.coordinator.ledger)
         assert json.loads(encode(decode(Ledger, text))) == json.loads(text)
@@ -54,3 +54,13 @@ def test_whatever_is_accepted_is_a_sound_message(values):
     except InputError:
         return
     assert decode(Status, encode(status)) == status
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"), [("planned", EventKind), ("stale", AlarmKind), ("of_a_later_release", EventKind)]
+)
+def test_an_events_kind_is_a_member_and_still_its_text(text, kind):
+    event = decode(Event, json.dumps({"version": 1, "time": 0, "kind": text, "text": ""}))
+    assert type(event.kind) is kind
+    assert event.kind == f"{event.kind}" == str(event.kind) == json.loads(encode(event))["kind"] == text
+    assert event.kind in {text}

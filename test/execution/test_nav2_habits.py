@@ -7,8 +7,8 @@ import pytest
 from fleet_sites import alarms, finish, planned, run_to, simulation
 
 from cbtamp_ros.execution import ports
+from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.ports import GoalResult
-from cbtamp_ros.execution.replanning import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose, bearing, wrap
 from cbtamp_ros.model.plan import RobotPlan, measure

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from cbtamp_ros.execution.order import Order
+from cbtamp_ros.execution.monitor.dependency_graph import DependencyGraph
 from cbtamp_ros.execution.route import SPACING, Route, routes_of
 from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
 from cbtamp_ros.execution.tracking import Body
@@ -31,7 +31,7 @@ def by_hand(body, **paths):
 
 def drive_through(routes, rng):
     """Move robots at random paces within their limits. Returns the least distance between two robots' stretches."""
-    order, progress, least = Order(routes), dict.fromkeys(routes, 0), math.inf
+    order, progress, least = DependencyGraph(routes), dict.fromkeys(routes, 0), math.inf
     eagerness = {name: rng.uniform(0.01, 1) for name in routes}
     while any(progress[name] < route.last for name, route in routes.items()):
         limits = {name: max(limit, progress[name]) for name, (limit, _) in order.limits(progress).items()}
@@ -63,7 +63,7 @@ def test_the_later_robot_waits_even_if_the_plan_parts_them_by_a_millisecond():
     first = [[0, -1, 0, 0], [2, 1, 0, 0]]
     second = [[0, 0, -1, 0], [0.708, 0, -1, 0], [2.708, 0, 1, 0]]
     routes = routes_of(by_hand(Body(0.2, 0.05, 1.0), first=first, second=second))
-    limits = Order(routes).limits({"first": 0, "second": 0})
+    limits = DependencyGraph(routes).limits({"first": 0, "second": 0})
     assert limits["first"] == (routes["first"].last, None)
     assert limits["second"][1] == "first"
     assert routes["second"].point(limits["second"][0])[1] <= -0.5 + 0.002

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cbtamp_ros.execution.clock import SteadyClock
 from cbtamp_ros.execution.codec import decode, encode
-from cbtamp_ros.execution.ledger import Ledger
+from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.sim.simulation import COORDINATOR, MONITOR
 
 REQUEST = "stations: {extra: {at: [2, 3]}}\ntasks: {extra: {do: scan, at: extra}}"
@@ -40,7 +40,7 @@ def test_with_the_monitor_gone_robots_finish_their_stretch_and_no_more():
     sim = simulation("lone")
     run_to(sim, 3)
     sim.down.add(MONITOR)
-    end = sim.executors["a"].route.point(sim.bulletin.robots["a"].limit)
+    end = sim.executors["a"].route.point(sim.fleet_state.robots["a"].limit)
     sim.run(30)
     assert sim.world.robots["a"].chassis.pose.x <= end[0] + 0.01 < 5
 
@@ -49,7 +49,7 @@ def test_a_monitor_with_no_memory_clears_nobody_until_it_has_heard_every_robot()
     sim = simulation("hall")
     run_to(sim, 2)
     sim.cut_off.add("a")
-    sim.bulletin = None
+    sim.fleet_state = None
     sim.restart(MONITOR)
     sim.run(20)
     assert sim.statuses["b"].finished_tasks == ()

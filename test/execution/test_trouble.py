@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cbtamp_ros import NoPlanError
-from cbtamp_ros.execution import replanning
+from cbtamp_ros.execution.planner import solving
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.validation import find_faults
 
 
 def is_halted(sim, name):
-    return sim.bulletin.robots[name].halt is not None
+    return sim.fleet_state.robots[name].halt is not None
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_with_no_plan_the_halted_robot_stands_and_retries_are_bounded(monkeypatc
         raise NoPlanError("out of luck")
 
     sim = simulation("hall", "- {at: 2, robot: a, fault: push, by: [0, 0.5]}", max_replans=4)
-    monkeypatch.setattr(replanning, "make_plan", fail)
+    monkeypatch.setattr(solving, "make_plan", fail)
     run = sim.run(600)
     assert run.outcome == "incomplete"
     assert 4 <= len(calls) <= 4 * (1 + len(run.robots["b"].actions))  # each finished job earns more tries

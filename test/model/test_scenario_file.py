@@ -58,7 +58,7 @@ def test_a_model_fills_in_what_is_not_given():
         ("bounds: [0, 0, 10, 6]", "bounds: [0, 10, 0, 6]", 1, "encloses nothing"),
         ("bounds: [0, 0, 10, 6]", "map: nowhere.yaml", 1, "nowhere.yaml: cannot be read"),
         ("bounds:", "version: 2\nbounds:", 1, "reads version 1"),
-        ("  shelf:", "\tshelf:", 7, "not tabs"),
+        ("  shelf: {at: [9, 1]}", "  shelf:\n\tat: [9, 1]", 8, "not tabs"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(old, new, line, words):

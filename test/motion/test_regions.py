@@ -3,11 +3,11 @@ import shapely
 from builders import disc, scenario_of, task_model, two_rooms
 
 from cbtamp_ros.model.budget import Budget
-from cbtamp_ros.motion.dispatch import ignoring_collisions
+from cbtamp_ros.motion.prioritized import ignoring_collisions
 from cbtamp_ros.motion.regions import learn_regions
 from cbtamp_ros.motion.router import Router
 from cbtamp_ros.motion.timetable import Timetable
-from cbtamp_ros.tasking.events import agenda_of
+from cbtamp_ros.tasking.timed_steps import task_plan_of
 
 HEAD_ON = {"a": disc(1, 3, end=[9, 3]), "b": disc(9, 3, end=[1, 3])}
 CROSSING = {"c": disc(0.5, 4.4, end=[2.5, 5.4]), "d": disc(0.5, 5.4, end=[2.5, 4.4])}
@@ -15,7 +15,7 @@ CROSSING = {"c": disc(0.5, 4.4, end=[2.5, 5.4]), "d": disc(0.5, 5.4, end=[2.5, 4
 
 def colliding(**keys):
     model = task_model(scenario_of(**keys))
-    return ignoring_collisions(Timetable(model.fleet, agenda_of(model, [])), Router(Budget()))
+    return ignoring_collisions(Timetable(model.fleet, task_plan_of(model, [])), Router(Budget()))
 
 
 def test_a_passage_is_a_narrow_region_with_a_mouth_at_each_end():

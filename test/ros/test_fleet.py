@@ -62,7 +62,7 @@ def test_planner_monitor_and_executor_are_killed_in_turn_and_nothing_is_lost_or_
         assert fleet.add_tasks(request).kind == "accepted"
         fleet.kill("planner_node")
         fleet.kill("monitor_node")
-        fleet.bulletins.clear()
+        fleet.fleet_states.clear()
         fleet.wait_for_state("a", "driving")
         fleet.kill("__ns:=/a ")
         run = fleet.finish(add_tasks(load_scenario(fleet.scenario_file), request))

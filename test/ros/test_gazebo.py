@@ -15,9 +15,9 @@ from ros_fleet import PATIENCE, Fleet
 from cbtamp_ros import load_scenario
 from cbtamp_ros.cli.main import main
 from cbtamp_ros.model.resources import shared_file
-from cbtamp_ros.ros.bringup.fitting import on_wheels
 from cbtamp_ros.ros.bringup.isolation import isolated
-from cbtamp_ros.ros.gazebo_link import GazeboLink, Scan, TruePoses
+from cbtamp_ros.ros.bringup.nav2.fitting import on_wheels
+from cbtamp_ros.ros.simulator.gazebo_link import GazeboLink, Scan, TruePoses
 
 if not (shutil.which("gz") or os.environ.get("CI")):
     pytest.skip("Gazebo is not set up; scripts/test does that", allow_module_level=True)

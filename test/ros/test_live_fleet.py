@@ -129,7 +129,7 @@ def test_publish_point_adds_a_task_at_that_spot(fleet):
     publisher.publish(click)
     fleet.wait_for(lambda: any(task.startswith("point_") for task in fleet.missions[-1].tasks))
     wait_until_idle(fleet, *fleet.missions[-1].tasks)
-    assert math.dist(fleet.bulletins[-1].robots["giver"].pose.point, (2, 2)) < 0.1
+    assert math.dist(fleet.fleet_states[-1].robots["giver"].pose.point, (2, 2)) < 0.1
 
 
 def test_a_click_in_somebody_elses_rviz_sends_no_robot_anywhere(fleet):
@@ -164,7 +164,7 @@ def test_a_scan_is_shown_where_its_robot_believes_itself_to_be(fleet):
     scan = first_message(fleet, LaserScan, "/giver/cbtamp/scan", NEWEST)
     fleet.wait_for(lambda: scan.header.frame_id in places)
     fleet.node.destroy_subscription(watch)
-    place, pose = places[scan.header.frame_id], fleet.bulletins[-1].robots["giver"].pose
+    place, pose = places[scan.header.frame_id], fleet.fleet_states[-1].robots["giver"].pose
     assert place.header.frame_id == "map"
     assert (place.transform.translation.x, place.transform.translation.y) == pytest.approx(pose.point, abs=0.02)
 
@@ -190,7 +190,7 @@ def test_the_users_service_does_the_work(fleet):
     calls = []
 
     def weld(_, response):
-        calls.append(fleet.bulletins[-1].robots["taker"].pose.point)
+        calls.append(fleet.fleet_states[-1].robots["taker"].pose.point)
         response.success = True
         return response
 

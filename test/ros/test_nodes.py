@@ -24,15 +24,17 @@ from tf2_msgs.msg import TFMessage
 from cbtamp_ros import InputError
 from cbtamp_ros.execution.ports import GoalResult
 from cbtamp_ros.model.geometry import Pose
-from cbtamp_ros.ros import commander_driver, nav2_starter_node
 from cbtamp_ros.ros.conversions import time_to_ros, transform_to_ros
-from cbtamp_ros.ros.driver import FollowPathDriver, fill_known_fields
-from cbtamp_ros.ros.executor_node import ExecutorNode
+from cbtamp_ros.ros.drivers import commander
+from cbtamp_ros.ros.drivers.follow_path import FollowPathDriver
+from cbtamp_ros.ros.drivers.nav2_link import fill_known_fields
 from cbtamp_ros.ros.journal import AlreadyRunningError
 from cbtamp_ros.ros.node import FleetNode
+from cbtamp_ros.ros.nodes import nav2_starter_node
+from cbtamp_ros.ros.nodes.executor_node import ExecutorNode
+from cbtamp_ros.ros.nodes.watchdog_node import WatchdogNode
 from cbtamp_ros.ros.poses import TransformTree
-from cbtamp_ros.ros.sim_node import SimNode
-from cbtamp_ros.ros.watchdog_node import WatchdogNode
+from cbtamp_ros.ros.simulator.loopback_sim_node import SimNode
 
 PATH = [(0.0, 0.0), (0.05, 0.0), (0.1, 0.0)]
 
@@ -138,17 +140,17 @@ def test_a_goal_whose_server_dies_is_not_waited_for(ros):
 def test_a_commander_that_hangs_is_replaced(ros, monkeypatch):
     monkeypatch.syspath_prepend(WITH_COMMANDER["PYTHONPATH"].split(os.pathsep)[-1])
     monkeypatch.setenv("PYTHONPATH", WITH_COMMANDER["PYTHONPATH"])
-    monkeypatch.setattr(commander_driver, "_ANSWER_TIMEOUT", 1.0)
+    monkeypatch.setattr(commander, "_ANSWER_TIMEOUT", 1.0)
     ros.start()
     server = Server(ros, NavigateThroughPoses, "/a/navigate_through_poses")
-    driver = commander_driver.CommanderDriver(ros.add(FleetNode("driver")), "a", TransformTree("map"))
+    driver = commander.CommanderDriver(ros.add(FleetNode("driver")), "a", TransformTree("map"))
     try:
         ros.wait_for(lambda: driver.missing() is None)
         ros.executor.remove_node(ros.peer)  # the server is there, but does not answer
         driver.follow(PATH, 0.0)
         ros.wait_for(driver.result)
         assert driver.result().ending == "aborted"
-        monkeypatch.setattr(commander_driver, "_ANSWER_TIMEOUT", PATIENCE)
+        monkeypatch.setattr(commander, "_ANSWER_TIMEOUT", PATIENCE)
         ros.add(ros.peer)
         ros.wait_for(lambda: driver.missing() is None)
         driver.follow(PATH[:2], 0.0)

@@ -11,7 +11,7 @@ from cbtamp_ros.execution.ports import GoalResult
 from cbtamp_ros.execution.tracking import Body
 from cbtamp_ros.model.geometry import Pose, bearing
 from cbtamp_ros.sim.chassis import Chassis
-from cbtamp_ros.sim.controller import ControllerServer, Goal
+from cbtamp_ros.sim.controller import ControllerGoal, ControllerServer
 from cbtamp_ros.sim.pursuit import CYCLE
 
 
@@ -25,7 +25,7 @@ class Rig:
         points = shapely.get_coordinates(shapely.segmentize(shapely.LineString(corners), 0.05)) if dense else corners
         results = []
         self.server.accept(
-            Goal([tuple(point) for point in points], bearing(*corners[-2:]) if corners else 0, results.append)
+            ControllerGoal([tuple(point) for point in points], bearing(*corners[-2:]) if corners else 0, results.append)
         )
         return results
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 from fleet_sites import alarms, finish, planned
 
-from cbtamp_ros.execution.replanning import Planner
+from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.sim.controller import Goal
+from cbtamp_ros.sim.controller import ControllerGoal
 from cbtamp_ros.sim.faults import parse_faults
 from cbtamp_ros.sim.simulation import Simulation
 from cbtamp_ros.sim.world import Conditions, World
@@ -34,7 +34,7 @@ def metres_driven(world, seconds, each_cycle=lambda: None):
 
 
 def two_metres(results):
-    return Goal([(1 + step / 20, 2.0) for step in range(41)], 0.0, results.append)
+    return ControllerGoal([(1 + step / 20, 2.0) for step in range(41)], 0.0, results.append)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import functools
 import yaml
 
 from cbtamp_ros import RoadmapCache, plan
-from cbtamp_ros.execution.replanning import Planner
+from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.scenario_file import parse_scenario
 from cbtamp_ros.sim.faults import parse_faults

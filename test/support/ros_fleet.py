@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from cbtamp_ros import load_plan, load_scenario
-from cbtamp_ros.execution.messages import Bulletin, Event, Mission
+from cbtamp_ros.execution.messages import Event, FleetState, Mission
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.isolation import isolated
 from cbtamp_ros.validation import find_faults
@@ -58,7 +58,10 @@ class Fleet(Remote):
             (folder / "params.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             options += "--params", folder / "params.yaml"
         self.events = self.collect(names.EVENTS, Event, HISTORY)
-        self.missions, self.bulletins = self.collect(names.MISSION, Mission), self.collect(names.CLEARANCE, Bulletin)
+        self.missions, self.fleet_states = (
+            self.collect(names.MISSION, Mission),
+            self.collect(names.CLEARANCE, FleetState),
+        )
         with self._log.open("w") as log:
             command = self._command("fleet", self.scenario_file, "-o", self._record, *options)
             self.process = subprocess.Popen(command, env=self._environment, stdout=log, stderr=log)
@@ -82,7 +85,7 @@ class Fleet(Remote):
         assert condition(), "the fleet ended first"
 
     def wait_for_state(self, robot, state):
-        self.wait_for(lambda: self.bulletins and self.bulletins[-1].robots[robot].state == state)
+        self.wait_for(lambda: self.fleet_states and self.fleet_states[-1].robots[robot].state == state)
 
     def cbtamp(self, *words, text=""):
         """Run another command on the fleet's domain, and go on spinning meanwhile."""

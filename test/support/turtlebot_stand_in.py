@@ -17,7 +17,7 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from cbtamp_ros.model.geometry import Pose
-from cbtamp_ros.ros.bringup.nav2 import Nav2Options, nav2_sections
+from cbtamp_ros.ros.bringup.nav2.stack import Nav2Options, nav2_sections
 from cbtamp_ros.ros.bringup.site_map import site_map
 from cbtamp_ros.ros.conversions import map_to_ros, time_to_ros, transform_to_ros
 from cbtamp_ros.ros.node import LATCHED

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from cbtamp_ros.execution.settings import check_ranges, setting
 from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 
 Arguments = TypeVar("Arguments", bound="NodeArguments")
 
@@ -20,9 +21,7 @@ class NodeArguments:
     """An argument that is left empty takes its value from the parameter files."""
 
     params_file: str = setting("", "ROS parameters that override those in config/fleet.yaml")
-    driver: str = setting(
-        "", "How executors talk to Nav2: follow_path (the default) or commander", "", "follow_path", "commander"
-    )
+    driver: str = setting("", f"How executors talk to Nav2: {' or '.join(DRIVERS)}; by default the first", "", *DRIVERS)
     tf: str = setting(
         "",
         "namespaced (the default): plain frames on /ROBOT/tf; shared: ROBOT/FRAME on /tf",

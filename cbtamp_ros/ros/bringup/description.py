@@ -10,17 +10,20 @@ from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
-from cbtamp_ros.model.resources import example_scenarios, shared_file
+from cbtamp_ros.model.resources import find_scenario, shared_file
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
-from cbtamp_ros.ros.bringup import gazebo, nav2, site_files
+from cbtamp_ros.ros.bringup import site_files
 from cbtamp_ros.ros.bringup.arguments import FleetArguments, NodeArguments, RobotArguments
-from cbtamp_ros.ros.bringup.fitting import cannot_arrive, on_wheels
+from cbtamp_ros.ros.bringup.gazebo import processes as gazebo
 from cbtamp_ros.ros.bringup.isolation import how_to_join, isolated, room_for
 from cbtamp_ros.ros.bringup.machine import Machine
-from cbtamp_ros.ros.bringup.nav2_file import read_sections, under_namespace
-from cbtamp_ros.ros.bringup.nav2_merge import overridden
+from cbtamp_ros.ros.bringup.nav2 import stack as nav2
+from cbtamp_ros.ros.bringup.nav2.fitting import cannot_arrive, on_wheels
+from cbtamp_ros.ros.bringup.nav2.merge import overridden
+from cbtamp_ros.ros.bringup.nav2.parameter_file import read_sections, under_namespace
 from cbtamp_ros.ros.bringup.process import PACKAGE, Process
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.options import TF_CONVENTIONS, SimOptions, Wiring, group_of, read_parameters
 from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.solvers import SOLVERS
@@ -65,17 +68,11 @@ def _replaced(arguments: NodeArguments, overrides: Mapping[str, Any]) -> list[st
 
 
 def _driver_packages(driver: str) -> list[str]:
-    return ["nav2_msgs", "tf2_msgs", *["nav2_simple_commander"] * (driver == "commander")]
+    return ["nav2_msgs", "tf2_msgs", *DRIVERS[driver].packages]
 
 
 def _packages_of(processes: Sequence[Process]) -> list[str]:
     return [process.package for process in processes if process.package and not process.is_ours]
-
-
-def _scenario_path(name: str) -> Path:
-    given = user_path(name)
-    example = None if name and given.exists() else example_scenarios().get(name or "demo")
-    return (example or given).resolve()
 
 
 def _refuse(mistakes: Mapping[str, object]) -> None:
@@ -103,7 +100,7 @@ def describe_robot(arguments: RobotArguments, folder: Path, machine: Machine) ->
     if arguments.nav2 if arguments.watchdog is None else arguments.watchdog:
         processes.append(_our_node("watchdog", arguments, {"use_sim_time": False}, namespace))
     if arguments.nav2:
-        scenario = load_scenario(_scenario_path(arguments.scenario))
+        scenario = load_scenario(find_scenario(arguments.scenario))
         robots = {robot.namespace: robot for robot in scenario.robots.values()}
         if namespace not in robots:
             raise InputError(f"robot: the scenario has no robot '{namespace}'; {suggestion(namespace, robots)}")
@@ -120,7 +117,7 @@ def describe_fleet(
 ) -> Description:
     """Checks every input, and writes the files that the processes need into `folder`. `parameters` go to our nodes."""
     _check_combination(arguments, machine)
-    is_simulated, path = arguments.sim != "none", _scenario_path(arguments.scenario)
+    is_simulated, path = arguments.sim != "none", find_scenario(arguments.scenario or "demo").resolve()
     values = _overrides(
         arguments,
         scenario=str(path),

@@ -11,7 +11,12 @@ from cbtamp_ros.ros.options import ALREADY_RUNNING, CRASHED
 
 PACKAGE = "cbtamp_ros"
 SIMULATORS = "loopback_sim", "gazebo_sim"
-MOST_RESTARTS, RESTART_DELAY = 5, 1.0
+MOST_RESTARTS, RESTART_DELAY = 5, 1.0  # more outlasts more accidents, and hides a node that always crashes
+
+
+def module_of(node: str) -> str:
+    """Where the `main` of one of our nodes is."""
+    return f"{PACKAGE}.ros.{'simulator' if node in SIMULATORS else 'nodes'}.{node}_node"
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,8 @@ class OutputOf:
 class Process:
     """A ROS node, or without a `package` a plain program. `parameters` override the `parameter_files`.
 
-    With `ends_launch`, everything else is stopped when it ends of its own accord.
+    With `ends_launch`, everything else is stopped when it ends of its own accord. If one of ours fails for good, or
+    one that `is_vital`, so does the launch.
     """
 
     package: str | None
@@ -37,6 +43,7 @@ class Process:
     remappings: tuple[tuple[str, str], ...] = ()
     arguments: tuple[str | OutputOf, ...] = ()
     ends_launch: bool = False
+    is_vital: bool = False
 
     @property
     def label(self) -> str:
@@ -64,5 +71,5 @@ class Process:
         if self.should_restart(exit_code) and restarts < MOST_RESTARTS:
             return "restart"
         if exit_code:
-            return "fail" if self.is_ours or self.name == "gazebo" else "carry_on"
+            return "fail" if self.is_ours or self.is_vital else "carry_on"
         return "shut_down" if self.ends_launch else "carry_on"

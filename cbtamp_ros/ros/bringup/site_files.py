@@ -9,13 +9,14 @@ import yaml
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import write_atomically
 from cbtamp_ros.model.scenario import Robot, Scenario
-from cbtamp_ros.ros.bringup.gazebo import BRIDGES, WORLD_FILE
-from cbtamp_ros.ros.bringup.nav2 import TREE_FILE, Nav2Options, behaviour_tree, nav2_parameters
-from cbtamp_ros.ros.bringup.nav2_file import as_yaml
+from cbtamp_ros.ros.bringup.gazebo.processes import BRIDGES, WORLD_FILE
+from cbtamp_ros.ros.bringup.gazebo.wall_boxes import wall_meshes
+from cbtamp_ros.ros.bringup.gazebo.world_sdf import world_sdf
+from cbtamp_ros.ros.bringup.nav2.parameter_file import as_yaml
+from cbtamp_ros.ros.bringup.nav2.stack import TREE_FILE, Nav2Options, behaviour_tree, nav2_parameters
 from cbtamp_ros.ros.bringup.rviz import rviz_layout
 from cbtamp_ros.ros.bringup.site_map import site_map, write_map
-from cbtamp_ros.ros.bringup.wall_boxes import wall_meshes
-from cbtamp_ros.ros.bringup.world_sdf import world_sdf
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.names import CLICKED_POINT
 
 MAP_FILE = "site_map.yaml"
@@ -35,7 +36,7 @@ def write_nav2_files(
     if contents is None:
         contents = {name: nav2_parameters(robot, options) for name, robot in scenario.robots.items()}
     texts = {nav2_file(folder, scenario.robots[name]).name: as_yaml(content) for name, content in contents.items()}
-    if options.driver == "commander":
+    if DRIVERS[options.driver].uses_navigator:
         texts[TREE_FILE] = behaviour_tree(options.distro)
     write_map(site_map(scenario), options.map_file)
     return [options.map_file, options.map_file.with_suffix(".pgm"), *_write(folder, texts)]

@@ -10,10 +10,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from cbtamp_ros.ros.bringup.description import Description
-from cbtamp_ros.ros.bringup.process import RESTART_DELAY, Process
+from cbtamp_ros.ros.bringup.process import RESTART_DELAY, Process, module_of
 from cbtamp_ros.ros.options import ALREADY_RUNNING, PARENT_VARIABLE
 
-_MODULES = {"loopback_sim": "sim_node", "gazebo_sim": "gazebo_node"}  # where it is not NAME_node
 _POLL_PERIOD = 0.05
 _ENDING_TIMEOUT = 8.0
 
@@ -21,8 +20,7 @@ _ENDING_TIMEOUT = 8.0
 def command_line(process: Process, description: Description) -> list[str]:
     if process.package is None:
         return [process.executable, *map(str, process.arguments)]
-    module = _MODULES.get(process.executable, f"{process.executable}_node")
-    words = [sys.executable, "-m", f"cbtamp_ros.ros.{module}", "--ros-args"]
+    words = [sys.executable, "-m", module_of(process.executable), "--ros-args"]
     words += ["-r", f"__ns:=/{process.namespace}"]
     for file in process.write_parameters(description.folder):
         words += ["--params-file", str(file)]

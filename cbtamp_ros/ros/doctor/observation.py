@@ -10,6 +10,7 @@ from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.occupancy import OccupancyMap
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.ros import names
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.options import Wiring
 
 ACTIVE = "active"
@@ -74,12 +75,12 @@ class Patient:
 
     @property
     def action(self) -> str:
-        return self.topic(names.NAVIGATE_THROUGH_POSES if self.wiring.driver == "commander" else names.FOLLOW_PATH)
+        return self.topic(DRIVERS[self.wiring.driver].action)
 
     @property
     def servers(self) -> tuple[str, ...]:
         """The lifecycle nodes that it needs, where it has them."""
-        planning = ("planner_server", "bt_navigator") if self.wiring.driver == "commander" else ()
+        planning = ("planner_server", "bt_navigator") if DRIVERS[self.wiring.driver].uses_navigator else ()
         return "map_server", "amcl", *names.VELOCITY_CHAIN, *planning
 
     def topic(self, name: str) -> str:

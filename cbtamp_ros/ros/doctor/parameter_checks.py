@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cbtamp_ros.execution.tracking import YAW_ACCEPTED, Body
-from cbtamp_ros.ros.bringup.fitting import cannot_arrive
-from cbtamp_ros.ros.bringup.nav2 import TREE_FILE
-from cbtamp_ros.ros.bringup.nav2_file import LOCAL_COSTMAP
+from cbtamp_ros.ros.bringup.nav2.fitting import cannot_arrive
+from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
+from cbtamp_ros.ros.bringup.nav2.stack import TREE_FILE
 from cbtamp_ros.ros.doctor.findings import Finding, problem, warning
 from cbtamp_ros.ros.doctor.observation import ACTIVE, Observation, Patient
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 
 # The last words of the names of the parameters that the checks read.
 WANTED = frozenset(
@@ -71,7 +72,7 @@ def check_controller(patient: Patient, seen: Observation) -> Iterator[Finding]:
         return
     for kind in ("controller", "goal_checker", "progress_checker"):
         loaded, asked = values.get(f"{kind}_plugins") or [], getattr(patient.wiring, f"{kind}_id")
-        if patient.wiring.driver == "commander":  # as our behaviour tree asks
+        if DRIVERS[patient.wiring.driver].uses_navigator:  # as our behaviour tree asks
             asked = "FollowPath" if kind == "controller" else ""
         if asked not in loaded if asked and loaded else len(loaded) > 1:
             what = f"controller_server has the {kind.replace('_', ' ')}s {', '.join(loaded)}"

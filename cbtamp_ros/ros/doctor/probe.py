@@ -18,7 +18,7 @@ from tf2_msgs.msg import TFMessage
 
 from cbtamp_ros.model.occupancy import OccupancyMap
 from cbtamp_ros.ros import names
-from cbtamp_ros.ros.bringup.nav2_file import LOCAL_COSTMAP
+from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.doctor.chain_checks import VELOCITY_TYPES
 from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, Patient, Stream, Topic
 from cbtamp_ros.ros.doctor.questions import Questions

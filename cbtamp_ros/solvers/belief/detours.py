@@ -9,22 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbtamp_ros.belief.models import SENSING_PERIOD, observe, odometry_variance, swing, wrapped
+from cbtamp_ros.belief.models import SENSING_PERIOD, observe, odometry_variance, swing
 from cbtamp_ros.belief.sight import Sight
 from cbtamp_ros.model.budget import Budget
-from cbtamp_ros.model.geometry import Floats, Point, largest_sigma
+from cbtamp_ros.model.geometry import Floats, Point, largest_sigma, wrap
 from cbtamp_ros.model.scenario import Scenario
-from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.roadmap.goals import Goal
 
-_MOST_VIAS = 3
-_LANDMARKS_TRIED = 8
+_MOST_VIAS = 3  # landmarks that one drive may go out of its way for; each costs another round of estimates
+_LANDMARKS_TRIED = 8  # the nearest to the way; farther ones seldom pay
 _CLOSE_LOOK = 0.6  # share of the sensing range
 _SIGMA_HEADROOM = 0.9  # the true path and history differ a little from the estimate's
 _TOO_UNSURE = 300.0  # seconds of cost for arriving twice as unsure as a task allows
 
 
-class Drive(NamedTuple):
+class BeliefPath(NamedTuple):
     """The cheapest way found: its cost in seconds, the roadmap nodes to pass, and the covariance on arrival."""
 
     cost: float
@@ -35,9 +35,9 @@ class Drive(NamedTuple):
 class Scout:
     """Estimates drives for one kind of robot alone, on its roadmap, by the filter's covariance recursion."""
 
-    def __init__(self, scenario: Scenario, mover: Mover, sight: Sight, budget: Budget) -> None:
-        self._scenario, self._robot, self._roadmap, self._budget = scenario, mover.robot, mover.roadmap, budget
-        points, sensing = mover.roadmap.points, scenario.sensing
+    def __init__(self, scenario: Scenario, agent: Agent, sight: Sight, budget: Budget) -> None:
+        self._scenario, self._robot, self._roadmap, self._budget = scenario, agent.robot, agent.roadmap, budget
+        points, sensing = agent.roadmap.points, scenario.sensing
         node, landmark = np.nonzero(sight.of_landmarks(points))
         readings, jacobians = observe(np.pad(points[node], ((0, 0), (0, 1))), sight.landmarks[landmark])
         weights = np.array([[sensing.range_sigma], [sensing.bearing_sigma]]) ** -2 / SENSING_PERIOD
@@ -55,11 +55,11 @@ class Scout:
             )
         return self._goals[where]
 
-    def cheapest(self, origin: Point, goal: Goal, covariance: Floats, max_sigma: float) -> Drive:
+    def cheapest(self, origin: Point, goal: Goal, covariance: Floats, max_sigma: float) -> BeliefPath:
         """Adds the best viewpoint of a landmark to the way, again and again while that pays."""
         first, metres = goal.field.best_link(self._roadmap.links(origin))
         if origin in goal.spots or metres == math.inf:
-            return Drive(goal.distance_from(origin), (), covariance)
+            return BeliefPath(goal.distance_from(origin), (), covariance)
         best = self._best_of([()], first, goal, covariance, max_sigma)
         so_far = self.goal_at(origin).field.distance
         through = so_far + goal.field.distance
@@ -86,7 +86,7 @@ class Scout:
 
     def _best_of(
         self, options: list[tuple[int, ...]], first: int, goal: Goal, start: Floats, max_sigma: float
-    ) -> Drive:
+    ) -> BeliefPath:
         """Runs all options side by side; a shorter one waits at its end, where no time passes."""
         scenario, robot = self._scenario, self._robot
         paths = [self._nodes(first, vias, goal) for vias in options]
@@ -112,7 +112,7 @@ class Scout:
         sigma = largest_sigma(covariance[:, [0, 0, 1], [0, 1, 1]])
         costs = (rate * seconds).sum(axis=0) + _TOO_UNSURE * np.maximum(sigma / (_SIGMA_HEADROOM * max_sigma) - 1, 0)
         best = int(costs.argmin())
-        return Drive(float(costs[best]), options[best], covariance[best])
+        return BeliefPath(float(costs[best]), options[best], covariance[best])
 
     def _turns(self, points: Floats) -> Floats:
         """Radians turned at each step, by chords over several edges: smoothing will take the zigzag out."""
@@ -120,5 +120,5 @@ class Scout:
             return np.zeros((len(points) - 1, points.shape[1]))
         index = np.arange(len(points))
         chords = points[np.minimum(index + 2, len(points) - 1)] - points[np.maximum(index - 2, 0)]
-        turns = wrapped(np.diff(np.arctan2(chords[..., 1], chords[..., 0]), axis=0))
+        turns = wrap(np.diff(np.arctan2(chords[..., 1], chords[..., 0]), axis=0))
         return np.asarray(turns * np.diff(points, axis=0).any(axis=2))

@@ -26,9 +26,9 @@ from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.search import ScheduleSearch
 from cbtamp_ros.tasking.waypoints import Waypoints
 
-_WIDENINGS = 6
+_WIDENINGS = 6  # more meets `margin_sigmas` in tighter sites, for a whole new plan each
 _FIRMER_WEIGHTS = (100.0, 10_000.0)  # tried in turn while no plan is sure enough
-_SCHEDULES = 3
+_SCHEDULES = 3  # more gives mutual sightings more plans to choose from, for a filter run each
 
 
 class _Candidate(NamedTuple):
@@ -85,7 +85,7 @@ def _timetables(context: Context, model: TaskModel, sight: Sight) -> Iterator[Ti
     )
     for schedule in schedules[:_SCHEDULES]:
         trial = aside()
-        MotionStep(trial, model, router).realise(schedule.agenda(), min_gain=0.0, polish=False)
+        MotionStep(trial, model, router).realise(schedule.task_plan(), min_gain=0.0, polish=False)
         yield from [trial.best] if trial.best and trial.has_plan else []
 
 

@@ -12,7 +12,7 @@ from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.world.walls import Walls
 
-_SAMPLES_PER_LOOK = 5
+_SAMPLES_PER_LOOK = 5  # more catches briefer close passes, and takes longer
 _TOLERANCE = 0.002  # metres
 _SPARE = 1.15  # widen by a little more than is lacking, since the new path has errors of its own
 

@@ -13,15 +13,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cbtamp_ros.solvers.tmp_cbs.network import Network
-from cbtamp_ros.tasking.events import Event
-from cbtamp_ros.tasking.model import Job, Step
+from cbtamp_ros.tasking.model import PlanningJob, Step
+from cbtamp_ros.tasking.timed_steps import TimedStep
 
 
 class Allocation(Protocol):
     """Some first steps of the robots. No plan that begins so costs less than `bound`."""
 
     bound: float
-    events: tuple[Event, ...]
+    timed_steps: tuple[TimedStep, ...]
 
     @property
     def is_complete(self) -> bool: ...
@@ -42,7 +42,7 @@ class _Relays:
 
     def __init__(self, network: Network, skill: str) -> None:
         fleet, starts = network.model.fleet, network.model.places.starts
-        carriers = [mover for mover in fleet if skill in mover.robot.skills]
+        carriers = [agent for agent in fleet if skill in agent.robot.skills]
         self.steps = [
             Step((giver.number, taker.number), places, ("give", "take"), network.model.scenario.handover.seconds)
             for places, roadmaps in network.handovers
@@ -84,11 +84,11 @@ class StepwiseAllocation:
         seen: set[Hashable],
         robots: tuple[_Availability, ...],
         ends: dict[int, float],
-        events: tuple[Event, ...],
+        timed_steps: tuple[TimedStep, ...],
     ) -> None:
         self._network, self._model, self._relays, self._seen = network, network.model, relays, seen
-        self._robots, self._ends, self.events = robots, ends, events
-        self._now = events[-1].start if events else 0.0
+        self._robots, self._ends, self.timed_steps = robots, ends, timed_steps
+        self._now = timed_steps[-1].start if timed_steps else 0.0
         self.bound = self._bound()
 
     @classmethod
@@ -96,8 +96,8 @@ class StepwiseAllocation:
         model = network.model
         holding = {job.holder: job.number for job in model.jobs}
         robots = tuple(
-            _Availability(start, mover.robot.ready_at, holding.get(mover.number))
-            for mover, start in zip(model.fleet, model.places.starts, strict=True)
+            _Availability(start, agent.robot.ready_at, holding.get(agent.number))
+            for agent, start in zip(model.fleet, model.places.starts, strict=True)
         )
         relays = {job.task.skill: _Relays(network, job.task.skill) for job in model.jobs if job.task.is_transport}
         return cls(network, relays, set(), robots, {}, ())
@@ -115,10 +115,10 @@ class StepwiseAllocation:
                     if self._now - 1e-9 <= start < math.inf and (child := self._after(job, step, start)):
                         yield child
 
-    def _holder(self, job: Job) -> int | None:
+    def _holder(self, job: PlanningJob) -> int | None:
         return next((number for number, robot in enumerate(self._robots) if robot.holding == job.number), None)
 
-    def _next_steps(self, job: Job) -> Iterator[Step]:
+    def _next_steps(self, job: PlanningJob) -> Iterator[Step]:
         model, holder = self._model, self._holder(job)
         free = [robot for robot in job.able if self._robots[robot].holding is None]
         if job.destination is None:
@@ -135,10 +135,13 @@ class StepwiseAllocation:
                 if step.robots[0] == holder and self._robots[step.robots[1]].holding is None:
                     yield step
 
-    def _after(self, job: Job, step: Step, start: float) -> "StepwiseAllocation | None":
-        events, end = (*self.events, Event(job.number, step, start)), start + step.seconds
+    def _after(self, job: PlanningJob, step: Step, start: float) -> "StepwiseAllocation | None":
+        timed_steps, end = (*self.timed_steps, TimedStep(job.number, step, start)), start + step.seconds
         if start <= self._now + 1e-9:  # steps that start together could be added in either order
-            tours = tuple(tuple(e[:2] for e in events if robot in e.step.robots) for robot in range(len(self._robots)))
+            tours = tuple(
+                tuple((e.job, e.step) for e in timed_steps if robot in e.step.robots)
+                for robot in range(len(self._robots))
+            )
             if tours in self._seen:
                 return None
             self._seen.add(tours)
@@ -146,7 +149,7 @@ class StepwiseAllocation:
         for robot, place, kind in zip(step.robots, step.places, step.kinds, strict=True):
             robots[robot] = _Availability(place, end, job.number if kind in ("load", "take") else None)
         ends = {**self._ends, job.number: end} if step.kinds[0] in ("work", "unload") else self._ends
-        return StepwiseAllocation(self._network, self._relays, self._seen, tuple(robots), ends, events)
+        return StepwiseAllocation(self._network, self._relays, self._seen, tuple(robots), ends, timed_steps)
 
     def _arrival(self, robot: int, place: int) -> float:
         return self._robots[robot].time + self._network.seconds(robot, self._robots[robot].place, place)
@@ -167,7 +170,7 @@ class StepwiseAllocation:
         costs = [0.0, *ends.values(), *homeward]
         return sum(costs) if model.scenario.objective == "sum_of_costs" else max(costs)
 
-    def _soonest_end(self, job: Job, ready: float) -> float:
+    def _soonest_end(self, job: PlanningJob, ready: float) -> float:
         model, holder = self._model, self._holder(job)
         if holder is not None:
             loaded = {holder: (self._robots[holder].place, self._robots[holder].time)}
@@ -178,7 +181,7 @@ class StepwiseAllocation:
             loaded = {robot: (job.place, time) for robot, time in done.items()}
         return self._soonest_delivery(job, loaded)
 
-    def _soonest_delivery(self, job: Job, loaded: dict[int, tuple[int, float]]) -> float:
+    def _soonest_delivery(self, job: PlanningJob, loaded: dict[int, tuple[int, float]]) -> float:
         """Earliest arrivals in the task graph: a handover waits until its taker can be there."""
         model, relays, target = self._model, self._relays[job.task.skill], job.destination or job.place
         best = min(

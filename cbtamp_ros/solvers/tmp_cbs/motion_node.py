@@ -8,21 +8,21 @@ from functools import cached_property
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.motion.legs import Leg
-from cbtamp_ros.motion.timetable import Timetable
-from cbtamp_ros.motion.visits import Agenda
+from cbtamp_ros.motion.timetable import Timetable, WorkTime
+from cbtamp_ros.motion.visits import TaskPlan
 from cbtamp_ros.solvers.tmp_cbs.conflicts import Ban, Piece, Split, motion_splits, pieces_of, timing_splits
 from cbtamp_ros.solvers.tmp_cbs.network import Network
-from cbtamp_ros.solvers.tmp_cbs.paths import Bans, Call, Path, PathSearch
-from cbtamp_ros.tasking.events import Event, agenda_of
+from cbtamp_ros.solvers.tmp_cbs.paths import Bans, Call, PathSearch, RobotPath
+from cbtamp_ros.tasking.timed_steps import TimedStep, task_plan_of
 
-_SPLITS_COMPARED = 3
-_SAME_COST = 1e-6
+_SPLITS_COMPARED = 3  # more gives a smaller tree, with dearer nodes
+_SAME_COST = 1e-6  # seconds of rounding error
 
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
     network: Network
-    agenda: Agenda
+    task_plan: TaskPlan
     calls: list[list[Call]]
     budget: Budget
 
@@ -31,19 +31,19 @@ class _Problem:
 class MotionNode:
     problem: _Problem
     bans: tuple[Bans, ...]
-    paths: tuple[Path, ...]
+    paths: tuple[RobotPath, ...]
     pieces: tuple[list[Piece], ...]
     collisions: dict[tuple[int, int], list[Split]]
 
     @classmethod
-    def root(cls, network: Network, events: Sequence[Event], budget: Budget) -> "MotionNode | None":
-        agenda, robots = agenda_of(network.model, events), range(len(network.model.fleet))
+    def root(cls, network: Network, timed_steps: Sequence[TimedStep], budget: Budget) -> "MotionNode | None":
+        task_plan, robots = task_plan_of(network.model, timed_steps), range(len(network.model.fleet))
         calls: list[list[Call]] = [[] for _ in robots]
-        for number, event in enumerate(events):
-            for robot, place in zip(event.step.robots, event.step.places, strict=True):
-                calls[robot].append(Call(number, agenda.visits[number], place))
-        unplanned = tuple(Path(0.0, (), {}) for _ in robots), tuple[list[Piece], ...]([] for _ in robots)
-        return cls(_Problem(network, agenda, calls, budget), tuple({} for _ in robots), *unplanned, {})._replanned(
+        for number, timed in enumerate(timed_steps):
+            for robot, place in zip(timed.step.robots, timed.step.places, strict=True):
+                calls[robot].append(Call(number, task_plan.visits[number], place))
+        unplanned = tuple(RobotPath(0.0, (), {}) for _ in robots), tuple[list[Piece], ...]([] for _ in robots)
+        return cls(_Problem(network, task_plan, calls, budget), tuple({} for _ in robots), *unplanned, {})._replanned(
             robots
         )
 
@@ -56,7 +56,7 @@ class MotionNode:
     def splits(self) -> list[Split]:
         """Every conflict: those of timing first, since they shift whole paths, then each pair's first collision."""
         firsts = sorted((splits[0] for splits in self.collisions.values()), key=lambda split: split.time)
-        return [*timing_splits(self.problem.agenda, self.paths), *firsts]
+        return [*timing_splits(self.problem.task_plan, self.paths), *firsts]
 
     @property
     def trouble(self) -> int:
@@ -77,15 +77,15 @@ class MotionNode:
         return max(options, key=lambda children: [*sorted(child.bound for child in children), math.inf])
 
     def timetable(self) -> Timetable:
-        agenda = self.problem.agenda
-        table = Timetable(self.problem.network.model.fleet, agenda)
+        task_plan = self.problem.task_plan
+        table = Timetable(self.problem.network.model.fleet, task_plan)
         for robot, path in enumerate(self.paths):
             parking = path.legs[-1]
             table.legs[robot] += (*path.legs[:-1], replace(parking, end=max(parking.busy_until, parking.route[0].time)))
-            table.tails[robot] = Leg(parking.mover, [table.finish(robot)], math.inf)
-            for number in agenda.of_robot[robot]:
+            table.parking_legs[robot] = Leg(parking.agent, [table.finish(robot)], math.inf)
+            for number in task_plan.of_robot[robot]:
                 start = path.starts.get(number, table.finish(robot).time)
-                table.spans[number] = start, start + agenda.visits[number].seconds
+                table.spans[number] = WorkTime(start, start + task_plan.visits[number].seconds)
         return table
 
     def _with(self, added: Sequence[Ban]) -> "MotionNode | None":

@@ -13,17 +13,17 @@ from scipy.spatial import KDTree
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.geometry import Floats, Ints, Point
 from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS
-from cbtamp_ros.motion.fleet import Mover
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.motion.router import Router
-from cbtamp_ros.motion.search import Errand
+from cbtamp_ros.motion.search import PathQuery
 from cbtamp_ros.roadmap.graph import Roadmap, unique_pairs
 from cbtamp_ros.tasking.meetings import Meeting
 from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.places import ANYWHERE
 
-_MOST_TAUT_PATHS = 400
-_MOST_LATTICE_NODES = 250_000
-_MOST_LATTICE_MEETINGS = 200
+_MOST_TAUT_PATHS = 400  # more brings the roadmap's optimum nearer the true one, and slows every path search
+_MOST_LATTICE_NODES = 250_000  # bounds memory
+_MOST_LATTICE_MEETINGS = 200  # more finds better handovers, and widens the tree
 
 
 class Graph:
@@ -70,7 +70,7 @@ class Network:
 
     def __init__(self, model: TaskModel, graphs: dict[Roadmap, Graph], meetings: list[Meeting], tick: float) -> None:
         self.model, self.tick = model, tick
-        self.graphs = [graphs[mover.roadmap] for mover in model.fleet]
+        self.graphs = [graphs[agent.roadmap] for agent in model.fleet]
         self.handovers = [*meetings, *(Meeting(m.places[::-1], m.roadmaps[::-1]) for m in meetings)]
         # An arrival at `end` may come before the last task, if that is in the same spot. Bounds then leave it out.
         stops = [*model.places.stations.values(), *(meeting.places[0] for meeting in self.handovers)]
@@ -90,15 +90,15 @@ class Network:
 def sampled_network(model: TaskModel, router: Router) -> Network:
     """Taut paths between places make the optimum on the roadmap very nearly the true one."""
     stages = [stage for job in model.jobs for relay in job.relays for stage in relay]
-    used = {place for stage in stages for place in stage[:2]}
+    used = {place for stage in stages for place in (stage.origin, stage.target)}
     meetings = [meeting for meeting in model.meetings if meeting.places[0] in used or model.scenario.handover.places]
     graphs = {}
     for roadmap, goals in model.places.goals.items():
-        movers = [mover for mover in model.fleet if mover.roadmap is roadmap]
+        agents = [agent for agent in model.fleet if agent.roadmap is roadmap]
         sides = [m.places[side] for m in meetings for side in (0, 1) if m.roadmaps[side] is roadmap]
         chains = [
-            router.shortest(mover, goals[origin].spots[0], Errand(goals[target]))
-            for mover, origin, target in itertools.islice(_likely_legs(model, movers, sides), _MOST_TAUT_PATHS)
+            router.shortest(agent, goals[origin].spots[0], PathQuery(goals[target]))
+            for agent, origin, target in itertools.islice(_likely_legs(model, agents, sides), _MOST_TAUT_PATHS)
             if origin in goals and target in goals and goals[origin].spots
         ]
         loose = [*(point for chain in chains for point in chain), *(s for goal in goals.values() for s in goal.spots)]
@@ -108,18 +108,18 @@ def sampled_network(model: TaskModel, router: Router) -> Network:
     return Network(model, graphs, meetings, tick=0.0)
 
 
-def _likely_legs(model: TaskModel, movers: list[Mover], sides: list[int]) -> Iterator[tuple[Mover, int, int]]:
+def _likely_legs(model: TaskModel, agents: list[Agent], sides: list[int]) -> Iterator[tuple[Agent, int, int]]:
     places = model.places
     firsts = list(dict.fromkeys([*(job.place for job in model.jobs), *sides]))
     lasts = list(dict.fromkeys([*(job.destination or job.place for job in model.jobs), *sides]))
-    yield from ((movers[0], job.place, job.destination) for job in model.jobs if job.destination)
-    for mover in movers:
-        start, end = places.starts[mover.number], places.ends[mover.number]
-        yield from ((mover, start, target) for target in (end, *firsts))
-        yield from ((mover, origin, end) for origin in lasts if end != ANYWHERE)
-    yield from ((movers[0], origin, target) for origin in lasts for target in firsts if origin != target)
-    yield from ((movers[0], job.place, side) for job in model.jobs for side in sides)
-    yield from ((movers[0], side, job.destination) for job in model.jobs for side in sides if job.destination)
+    yield from ((agents[0], job.place, job.destination) for job in model.jobs if job.destination)
+    for agent in agents:
+        start, end = places.starts[agent.number], places.ends[agent.number]
+        yield from ((agent, start, target) for target in (end, *firsts))
+        yield from ((agent, origin, end) for origin in lasts if end != ANYWHERE)
+    yield from ((agents[0], origin, target) for origin in lasts for target in firsts if origin != target)
+    yield from ((agents[0], job.place, side) for job in model.jobs for side in sides)
+    yield from ((agents[0], side, job.destination) for job in model.jobs for side in sides if job.destination)
 
 
 def lattice_network(model: TaskModel, spacing: float) -> Network:

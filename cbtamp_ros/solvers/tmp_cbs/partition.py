@@ -13,7 +13,7 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Ints
 from cbtamp_ros.solvers.tmp_cbs.allocation import Allocation
 from cbtamp_ros.solvers.tmp_cbs.network import Network
-from cbtamp_ros.tasking.events import Event
+from cbtamp_ros.tasking.timed_steps import TimedStep
 
 _MOST_JOBS = 14  # the tables have 3 ** jobs entries
 
@@ -104,10 +104,17 @@ class RobotwiseAllocation:
     """The robots before `robot` have their whole tours, which cost `spent`; `robot` has the start of its own."""
 
     def __init__(
-        self, tables: _Tables, robot: int, at: int, time: float, open_jobs: int, spent: float, events: tuple[Event, ...]
+        self,
+        tables: _Tables,
+        robot: int,
+        at: int,
+        time: float,
+        open_jobs: int,
+        spent: float,
+        timed_steps: tuple[TimedStep, ...],
     ) -> None:
         self._tables, self._robot, self._at, self._time = tables, robot, at, time
-        self._open_jobs, self._spent, self.events = open_jobs, spent, events
+        self._open_jobs, self._spent, self.timed_steps = open_jobs, spent, timed_steps
         self.bound = float(tables.combine(spent, tables.completion(robot, at, time, open_jobs)))
 
     @classmethod
@@ -125,18 +132,18 @@ class RobotwiseAllocation:
         network, model = tables.network, tables.network.model
         for job in model.jobs:
             if self._open_jobs >> job.number & 1 and robot in job.solo:
-                place, time, events = tables.place(robot, self._at), self._time, self.events
+                place, time, timed_steps = tables.place(robot, self._at), self._time, self.timed_steps
                 for step in job.solo[robot].steps:
                     start = max(time + network.seconds(robot, place, step.places[0]), job.task.release)
-                    place, time, events = (
+                    place, time, timed_steps = (
                         step.places[0],
                         start + step.seconds,
-                        (*events, Event(job.number, step, start)),
+                        (*timed_steps, TimedStep(job.number, step, start)),
                     )
                 if time < math.inf and time <= job.deadline + 1e-6:
                     spent, rest = float(tables.combine(self._spent, time)), self._open_jobs ^ 1 << job.number
-                    yield RobotwiseAllocation(tables, robot, job.number, time, rest, spent, events)
+                    yield RobotwiseAllocation(tables, robot, job.number, time, rest, spent, timed_steps)
         if robot + 1 < len(model.fleet):
             home = tables.own_cost(robot, np.zeros(1, dtype=int), self._at, self._time)[0]
             spent, ready = float(tables.combine(self._spent, home)), model.fleet[robot + 1].robot.ready_at
-            yield RobotwiseAllocation(tables, robot + 1, tables.count, ready, self._open_jobs, spent, self.events)
+            yield RobotwiseAllocation(tables, robot + 1, tables.count, ready, self._open_jobs, spent, self.timed_steps)

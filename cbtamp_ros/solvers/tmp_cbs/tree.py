@@ -12,8 +12,8 @@ from cbtamp_ros.solvers.tmp_cbs.allocation import Allocation, StepwiseAllocation
 from cbtamp_ros.solvers.tmp_cbs.motion_node import MotionNode
 from cbtamp_ros.solvers.tmp_cbs.network import lattice_network, sampled_network
 from cbtamp_ros.solvers.tmp_cbs.partition import RobotwiseAllocation, can_partition
-from cbtamp_ros.tasking.events import agenda_of
 from cbtamp_ros.tasking.model import TaskModel
+from cbtamp_ros.tasking.timed_steps import task_plan_of
 
 _PRECISION = 1e-3  # seconds
 _MOST_NODES = 150_000  # open at once; about 0.7 GB
@@ -55,9 +55,9 @@ def solve(context: Context, model: TaskModel) -> None:
             for allocation in node.split():
                 budget.spend(1)
                 frontier.add(allocation, floor, upper)
-        elif root := MotionNode.root(network, node.events, budget):
+        elif root := MotionNode.root(network, node.timed_steps, budget):
             if root.bound < upper - _PRECISION and not options.lattice:
-                motion.realise(agenda_of(model, node.events), min_gain=0.0, polish=True)
+                motion.realise(task_plan_of(model, node.timed_steps), min_gain=0.0, polish=True)
                 upper = incumbent()
             frontier.add(root, floor, upper)
     if upper < math.inf:
@@ -97,6 +97,6 @@ class _Frontier:
         while self._waiting and self._waiting[0][0] <= limit:
             bound, number = heapq.heappop(self._waiting)
             node = self._open[number][0]
-            distance = node.trouble if isinstance(node, MotionNode) else 10**6 - len(node.events)
+            distance = node.trouble if isinstance(node, MotionNode) else 10**6 - len(node.timed_steps)
             heapq.heappush(self._focal, (distance, bound, number))
         return self._open.pop(heapq.heappop(self._focal)[2])

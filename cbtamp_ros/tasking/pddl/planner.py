@@ -12,11 +12,11 @@ from cbtamp_ros.model.files import write_atomically
 from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.pddl.engines import Engine, run_engine
 from cbtamp_ros.tasking.pddl.problem import RELEASES, TICK, PddlProblem, PlanStep, check_expressible, domain_text
-from cbtamp_ros.tasking.schedule import Schedule, Timer
+from cbtamp_ros.tasking.schedule import TaskSchedule, Timer
 from cbtamp_ros.tasking.search import ScheduleSearch
 from cbtamp_ros.tasking.waypoints import Waypoints
 
-_SECONDS_PER_CALL, _LEAST_SECONDS = 5.0, 1.0
+_SECONDS_PER_CALL, _LEAST_SECONDS = 5.0, 1.0  # more gives better schedules, and fewer iterations
 
 
 class PddlPlanner:
@@ -28,10 +28,10 @@ class PddlPlanner:
         check_expressible(model)
         self._model, self._engine, self._rng, self._budget = model, engine, rng, budget
         self._archive = None if folder is None else _Archive(folder)
-        self._last: list[Schedule] = []
+        self._last: list[TaskSchedule] = []
         self.hurried = False
 
-    def propose(self, waypoints: Waypoints, effort: float) -> list[Schedule]:
+    def propose(self, waypoints: Waypoints, effort: float) -> list[TaskSchedule]:
         if not self._model.jobs:
             return [Timer(waypoints).schedule([], [])]
         problem = PddlProblem(waypoints)
@@ -57,7 +57,7 @@ class PddlPlanner:
             )
         return self._last
 
-    def _read_plan(self, steps: list[PlanStep], problem: PddlProblem, timer: Timer) -> Schedule | None:
+    def _read_plan(self, steps: list[PlanStep], problem: PddlProblem, timer: Timer) -> TaskSchedule | None:
         """The plan as a schedule, or None unless it does every task once, by an able robot, in an allowed order."""
         work = [step.arguments[:2] for step in sorted(steps) if step.action == "work"]
         known = all(len(names) == 2 and names[0] in problem.robots for names in work)
@@ -79,7 +79,7 @@ class WrittenAsPddl:
         self._search, self._archive = search, _Archive(folder)
         self.hurried = False
 
-    def propose(self, waypoints: Waypoints, effort: float) -> list[Schedule]:
+    def propose(self, waypoints: Waypoints, effort: float) -> list[TaskSchedule]:
         schedules = self._search.propose(waypoints, effort)
         self.hurried = self._search.hurried
         problem, best = PddlProblem(waypoints), schedules[0]

@@ -12,7 +12,7 @@ from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.places import ANYWHERE
-from cbtamp_ros.tasking.schedule import Schedule
+from cbtamp_ros.tasking.schedule import TaskSchedule
 from cbtamp_ros.tasking.waypoints import Way, Waypoint, Waypoints
 
 RELEASES = ("early", "late")
@@ -57,7 +57,7 @@ class PddlProblem:
     def __init__(self, waypoints: Waypoints) -> None:
         self._waypoints, self._model = waypoints, waypoints.model
         model = self._model
-        self.robots = [_name("robot", mover.number, mover.robot.name) for mover in model.fleet]
+        self.robots = [_name("robot", agent.number, agent.robot.name) for agent in model.fleet]
         self.tasks = [_name("task", job.number, job.task.name) for job in model.jobs]
         self._regions = [f"region{n}" for n in range(len(waypoints.regions) or 1)]  # Tamer fails on an empty type
         self._points: dict[Waypoint, str] = {
@@ -94,7 +94,7 @@ class PddlProblem:
         problem.add_quality_metric(up.MinimizeMakespan())
         return str(io.PDDLWriter(problem).get_problem())
 
-    def plan_for(self, schedule: Schedule) -> list[PlanStep]:
+    def plan_for(self, schedule: TaskSchedule) -> list[PlanStep]:
         """A schedule as a PDDL plan. It must have been timed with a gap between events, of several ticks."""
         steps = []
         for trip in schedule.trips:

@@ -15,7 +15,7 @@ from cbtamp_ros import load_scenario
 from cbtamp_ros.cli.main import main
 from cbtamp_ros.model.occupancy import load_map
 from cbtamp_ros.model.resources import shared_file
-from cbtamp_ros.ros.bringup.robot_sdf import LIDAR_HEIGHT
+from cbtamp_ros.ros.bringup.gazebo.robot_sdf import LIDAR_HEIGHT
 from cbtamp_ros.world.walls import Walls
 
 POLYGONS = {

@@ -9,8 +9,8 @@ from cbtamp_ros import load_scenario
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.resources import shared_file
-from cbtamp_ros.ros.bringup.nav2 import Nav2Options, nav2_sections
-from cbtamp_ros.ros.bringup.nav2_file import LOCAL_COSTMAP
+from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
+from cbtamp_ros.ros.bringup.nav2.stack import Nav2Options, nav2_sections
 from cbtamp_ros.ros.bringup.site_map import site_map
 from cbtamp_ros.ros.doctor.examination import examine
 from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, Patient, Stream, Topic

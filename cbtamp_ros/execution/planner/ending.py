@@ -1,0 +1,56 @@
+"""How a mission ends: it tries again for what was left out, waits for lost robots or more tasks, or gives up."""
+
+from dataclasses import replace
+
+from cbtamp_ros.execution.messages import EventKind, FleetState
+from cbtamp_ros.execution.planner.mission_log import REMINDER_INTERVAL, MissionLog
+from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
+from cbtamp_ros.execution.settings import Settings
+
+# A found obstacle may have gone. More looks, or later ones, finish more tasks, and put off the end of a hopeless run.
+_SECOND_LOOKS, _SECOND_LOOK_AFTER = 2, 20.0
+
+
+class Ending:
+    def __init__(self, log: MissionLog, settings: Settings) -> None:
+        self._log, self._settings = log, settings
+        self._second_looks = 0
+        self.is_idle = False
+
+    def note_progress(self) -> None:
+        self._second_looks = 0
+
+    def wind_up(self, watch: ScheduleWatch, fleet_state: FleetState) -> Trigger | None:
+        """Call while every robot has done its part. Returns a reason to plan once more, if there is one."""
+        log, ledger, settings = self._log, self._log.ledger, self._settings
+        is_wanting = bool(ledger.stranded or ledger.set_aside.keys() - ledger.failed.keys() - ledger.done())
+        if is_wanting and self._second_looks < _SECOND_LOOKS:
+            if ledger.obstacles and log.now - watch.schedule.start < _SECOND_LOOK_AFTER:
+                return None
+            self._second_looks += 1
+            return Trigger("what was set aside may be possible now", "more")
+        if is_wanting and (awaited := watch.awaited(fleet_state)) and not settings.keep_running:
+            text = f"waiting up to {settings.give_up_after:g} s for {', '.join(awaited)} to come back"
+            log.remind(text, 6 * REMINDER_INTERVAL)
+        elif not settings.keep_running:
+            self._end(watch, fleet_state, "it was not reached")
+        elif not self.is_idle:
+            self.is_idle = True
+            log.announce(EventKind.IDLE, "waiting for more tasks")
+        return None
+
+    def give_up(self, watch: ScheduleWatch, fleet_state: FleetState, trigger: Trigger) -> None:
+        """Replans do not help. A fleet that is to keep running waits for its operator."""
+        count = self._settings.max_replans
+        if self._settings.keep_running:
+            self._log.announce(EventKind.STUCK, f"{count} replans have not helped; the last because {trigger.reason}")
+            self._log.pause()
+        else:
+            self._end(watch, fleet_state, f"{count} replans did not help; the last was because {trigger.reason}")
+
+    def _end(self, watch: ScheduleWatch, fleet_state: FleetState, last_word: str) -> None:
+        """`last_word` is the reason given for every unfinished task that has none of its own."""
+        log = self._log
+        is_done = watch.is_complete(fleet_state) and not log.ledger.unfinished(log.scenario) and not log.ledger.stranded
+        log.ledger = replace(log.ledger, last_word=last_word, outcome="done" if is_done else "incomplete")
+        log.announce(EventKind.ENDED, "the mission is done" if is_done else "the mission ends incomplete")

@@ -1,0 +1,155 @@
+"""Gets the fleet from one schedule on to the next.
+
+A replan is a handshake. The planner asks for a hold; the monitor stops extending clearances and confirms; the new plan
+starts where those clearances end; and the hold is lifted only along the new schedule. Robots roll on meanwhile.
+"""
+
+import math
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from functools import partial
+
+from cbtamp_ros.execution.messages import EventKind, FleetState
+from cbtamp_ros.execution.planner.ledger import Replan
+from cbtamp_ros.execution.planner.mission_log import MissionLog
+from cbtamp_ros.execution.planner.situation import survey
+from cbtamp_ros.execution.planner.solving import Planner, Solution, Submit
+from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
+from cbtamp_ros.execution.schedule import Schedule, jobs_of
+from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.world.walls import Walls
+
+_SETTLING_TIMEOUT = 3.0  # seconds that all wait for a halted robot to stand; after that it is planned without
+_LONGEST_REPLAN_BACKOFF = 30.0  # seconds; more spares the computer, and is slower to notice that a way has opened
+
+
+@dataclass
+class _Attempt:
+    """A plan in the making. `since` is also the token of its hold, and `basis` the fleet that it is made for."""
+
+    trigger: Trigger
+    since: float
+    future: "Future[Solution] | None" = None
+    basis: FleetState | None = None
+    requests: int = 0
+
+
+class Replanner:
+    """Makes the first plan too. `watch` follows the schedule in force, and `solution` is what that was made from."""
+
+    def __init__(self, log: MissionLog, planner: Planner, submit: Submit, settings: Settings) -> None:
+        self._log, self._planner, self._submit, self._settings = log, planner, submit, settings
+        self._walls = Walls.of(log.scenario)
+        self._attempt: _Attempt | None = None
+        self._not_before = -math.inf
+        self._failures = self._fruitless = 0
+        self.watch: ScheduleWatch | None = None
+        self.solution: Solution | None = None
+
+    def take_up_stored_schedule(self) -> None:
+        if schedule := self._log.ledger.schedule:
+            away = {name for name, way in schedule.itineraries.items() if way.lost}
+            self.watch = ScheduleWatch(schedule, away, self._log.now, self._settings)
+
+    @property
+    def hold(self) -> float | None:
+        """Set while a plan is in the making."""
+        return self._attempt.since if self._attempt else None
+
+    @property
+    def is_backing_off(self) -> bool:
+        return self._log.now < self._not_before
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether `max_replans` in a row have brought nothing."""
+        return self._fruitless >= self._settings.max_replans
+
+    def renew_patience(self) -> None:
+        self._fruitless = 0
+
+    def begin(self, trigger: Trigger) -> None:
+        self._attempt = _Attempt(trigger, self._log.now)
+
+    def pursue(self, fleet_state: FleetState) -> None:
+        """Take the attempt, if there is one, as far as it can go now."""
+        attempt = self._attempt
+        if attempt and attempt.future is None and self._is_held(attempt, fleet_state):
+            self._start_planning(attempt, fleet_state)
+        if attempt and attempt.future and attempt.future.done():
+            self._attempt, self._not_before = None, self._log.now + self._settings.replan_interval
+            self._fruitless += attempt.trigger.purpose != "faster"
+            try:
+                solution = attempt.future.result()
+            except CbtampError as error:
+                self._note_failure(error)
+            else:
+                self._weigh(solution, attempt, attempt.basis or fleet_state)
+
+    def _is_held(self, attempt: _Attempt, fleet_state: FleetState) -> bool:
+        is_confirmed = fleet_state.held == attempt.since or self.watch is None
+        is_settled = all(robot.settled for robot in fleet_state.robots.values() if robot.needs_replan)
+        return is_confirmed and (is_settled or self._log.now - attempt.since > _SETTLING_TIMEOUT)
+
+    def _start_planning(self, attempt: _Attempt, fleet_state: FleetState) -> None:
+        log = self._log
+        ledger = replace(log.ledger, obstacles=()) if attempt.trigger.purpose == "more" else log.ledger
+        routes = self.watch.routes if self.watch else {}
+        situation = survey(log.scenario, ledger, routes, fleet_state, self._walls, self._settings)
+        is_whole = ledger.epoch is None and not situation.lost
+        solve = self._planner.plan_all if is_whole else self._planner.plan_the_possible
+        attempt.future = self._submit(partial(solve, situation))
+        attempt.basis, attempt.requests = fleet_state, len(ledger.requests)
+
+    def _note_failure(self, error: CbtampError) -> None:
+        if self.watch is None:
+            self._log.fail(error)
+            return
+        self._failures += 1
+        self._not_before = self._log.now + min(2.0**self._failures, _LONGEST_REPLAN_BACKOFF)
+        self._log.announce(EventKind.NO_PLAN, f"no new plan, so halted robots stay halted: {error}")
+
+    def _weigh(self, solution: Solution, attempt: _Attempt, basis: FleetState) -> None:
+        self._failures = 0
+        if self.watch is None or self.watch.is_worth_adopting(solution, attempt.trigger, self._log.ledger, basis):
+            self._announce(solution, attempt.trigger)
+            self._adopt(solution, attempt, basis)
+
+    def _announce(self, solution: Solution, trigger: Trigger) -> None:
+        log, plan = self._log, solution.plan
+        if log.ledger.epoch is None:
+            jobs, robots = len(jobs_of(log.scenario, plan, 0)), len(solution.situation.scenario.robots)
+            text = f"planned {jobs} jobs for {robots} robots, to take {plan.makespan:.0f} s"
+            text += "; 'cbtamp resume' starts it" if log.ledger.paused else ""
+        else:
+            text = f"replanned because {trigger.reason}; {plan.makespan:.0f} s to go"
+        log.announce(EventKind.PLANNED, text)
+        for name, why in solution.situation.lost.items():
+            log.announce(EventKind.LOST, f"planned without {name}: {why}")
+        for name, why in solution.set_aside.items():
+            if name not in log.ledger.set_aside:
+                log.announce(EventKind.SET_ASIDE, f"{name} is set aside: {why}")
+
+    def _adopt(self, solution: Solution, attempt: _Attempt, basis: FleetState) -> None:
+        ledger, situation, now = self._log.ledger, solution.situation, self._log.now
+        number = ledger.schedule.id + 1 if ledger.schedule else 1
+        # A running job that ended during the planning stays in the schedule, as finished, for others to come after.
+        jobs = jobs_of(self._log.scenario, solution.plan, number, situation.running)
+        schedule = Schedule(ledger.mission, number, now, replace(solution.plan, stats={}), situation.itineraries, jobs)
+        if ledger.epoch is None:
+            ledger = replace(ledger, epoch=None if ledger.paused else now, planned_makespan=solution.plan.makespan)
+        else:
+            replan = Replan(attempt.trigger.reason, basis.time - attempt.since, solution.seconds)
+            ledger = replace(ledger, replans=(*ledger.replans, replan))
+        self._log.ledger = replace(
+            ledger,
+            schedule=schedule,
+            requests_planned=attempt.requests,
+            set_aside=solution.set_aside,
+            stranded=solution.stranded,
+            obstacles=situation.obstacles,
+        )
+        away = {name for name in situation.lost if basis.robots[name].alarm and not basis.robots[name].settled}
+        away |= {name for name in situation.lost if basis.robots[name].troubled_since is not None}
+        self.solution, self.watch = solution, ScheduleWatch(schedule, away, now, self._settings)

@@ -1,0 +1,127 @@
+"""Plans as much of a situation as can be done. These calls are slow, and are made off the main thread."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cbtamp_ros.execution.planner.situation import Situation, without
+from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.model.errors import ImpossibleError, NoPlanError
+from cbtamp_ros.model.plan import Plan, RobotPlan
+from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.roadmap.cache import RoadmapCache
+from cbtamp_ros.solvers import plan as make_plan
+
+Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
+
+_MOST_FAILED_SEARCHES = 4  # each may save a task from being set aside, and holds the fleet for up to a time limit
+_SCREENING_EFFORT = 0.01  # any plan will do
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`plan` has every robot, the lost ones standing still."""
+
+    situation: Situation
+    plan: Plan
+    set_aside: Mapping[str, str]
+    stranded: Mapping[str, str]
+    seconds: float = 0.0
+
+    @property
+    def omissions(self) -> int:
+        return len(self.set_aside) + len(self.stranded)
+
+
+class Planner:
+    """The library's `plan` with the fleet's settings, and roadmaps that are kept. Not for two threads at once."""
+
+    def __init__(self, settings: Settings, roadmaps: RoadmapCache | None = None) -> None:
+        self._settings = settings
+        self.roadmaps = roadmaps or RoadmapCache(abs(settings.seed))
+        self.prepared: Plan | None = None  # to start with, instead of making one
+
+    def _plan(self, scenario: Scenario, effort: float | None = None) -> Plan:
+        """With an `effort` it is a replan, which cannot wait for a proof of optimality."""
+        settings = self._settings
+        if not scenario.robots:
+            raise ImpossibleError(dict.fromkeys(scenario.tasks, "no robot is left"))
+        return make_plan(
+            scenario,
+            solver="cbtamp" if effort and settings.solver == "tmp-cbs" else settings.solver,
+            task_planner=settings.task_planner,
+            seed=settings.seed,
+            time_limit=settings.replan_time_limit if effort else settings.time_limit,
+            effort=effort or 1.0,
+            roadmaps=self.roadmaps,
+        )
+
+    def plan_all(self, situation: Situation) -> Solution:
+        """The first plan of a whole fleet. Whatever stands in its way is an error."""
+        plan = self.prepared or self._plan(situation.scenario)
+        return Solution(situation, plan, {}, {})
+
+    def plan_the_possible(self, situation: Situation) -> Solution:
+        """Gives up deadlines, then tasks and ends, until there is a plan. Raises `NoPlanError` if that fails too."""
+        began, failed_searches = time.perf_counter(), 0
+        scenario, set_aside, stranded = situation.scenario, dict(situation.set_aside), dict(situation.stranded)
+        plan = Plan(self._settings.solver, {}, 0.0, 0.0, 0.0)
+        while scenario.tasks or any(robot.end for robot in scenario.robots.values()):
+            try:
+                plan = self._plan(scenario, self._settings.replan_effort)
+                break
+            except ImpossibleError as error:
+                tasks, ends, hurried = error.tasks, error.ends, set(error.tasks)
+            except NoPlanError as error:
+                failed_searches += 1
+                tasks = dict.fromkeys(error.tasks, "no plan for it was found")
+                homing = [name for name in error.robots if scenario.robots[name].end and not tasks]
+                # One end less may free all the others.
+                ends = dict.fromkeys(homing[: 2 ** (failed_searches - 1)], "no way there was found")
+                hurried = set(scenario.tasks)
+                if failed_searches > _MOST_FAILED_SEARCHES:
+                    raise
+            eased = _without_deadlines(scenario, hurried)
+            if eased.tasks == scenario.tasks:
+                eased, dropped = without(_without_ends(scenario, ends), _explained(tasks, situation))
+                set_aside |= dropped
+                stranded |= {
+                    name: why for name, why in _explained(ends, situation).items() if scenario.robots[name].end
+                }
+            if (eased.tasks, eased.robots) == (scenario.tasks, scenario.robots):
+                raise NoPlanError("no plan was found from where the robots are")
+            scenario = eased
+        standing = {name: RobotPlan(np.array([[0.0, *pose]])) for name, pose in situation.starts.items()}
+        plan = replace(plan, robots={**standing, **plan.robots})
+        return Solution(situation, plan, set_aside, stranded, time.perf_counter() - began)
+
+    def screen(self, scenario: Scenario, new_tasks: Collection[str]) -> None:
+        """Raises `ImpossibleError` if the fleet could not do the new tasks even with nothing in its way."""
+        tasks = {name: replace(scenario.tasks[name], after=(), release=0.0, deadline=None) for name in new_tasks}
+        try:
+            self._plan(replace(_without_ends(scenario, scenario.robots), tasks=tasks), _SCREENING_EFFORT)
+        except NoPlanError:
+            return  # that proves nothing
+
+
+def _explained(reasons: Mapping[str, str], situation: Situation) -> dict[str, str]:
+    """The planner cannot know why a robot is missing or a way is shut."""
+    causes = [f"{name} is lost" for name in situation.lost] + ["an obstacle was found"] * bool(situation.obstacles)
+    return {name: f"{reason} ({', '.join(causes)})" if causes else reason for name, reason in reasons.items()}
+
+
+def _without_deadlines(scenario: Scenario, names: Collection[str]) -> Scenario:
+    tasks = {name: replace(task, deadline=None) if name in names else task for name, task in scenario.tasks.items()}
+    return replace(scenario, tasks=tasks)
+
+
+def _without_ends(scenario: Scenario, names: Collection[str]) -> Scenario:
+    robots = {
+        name: replace(robot, end=None, end_yaw=None) if name in names else robot
+        for name, robot in scenario.robots.items()
+    }
+    return replace(scenario, robots=robots)

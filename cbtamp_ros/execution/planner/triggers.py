@@ -1,0 +1,115 @@
+"""When to replan, and when a mission is over."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from cbtamp_ros.execution.messages import Clearance, FleetState
+from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.situation import expected_absence, is_lost
+from cbtamp_ros.execution.planner.solving import Solution
+from cbtamp_ros.execution.route import Route, routes_of
+from cbtamp_ros.execution.schedule import Schedule
+from cbtamp_ros.execution.settings import Settings
+
+_LATE_SHARE = 0.15  # of the time that a schedule has run: Nav2 is always a little slow
+_LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE = 5.0, 0.1  # less adopts more plans, whose gain may be only noise
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """A `needed` plan is always adopted; the others only if it is `faster`, or gets `more` done."""
+
+    reason: str
+    purpose: Literal["needed", "faster", "more"] = "needed"
+
+
+class ScheduleWatch:
+    """Follows one schedule through the monitor's fleet states. `away` are its lost robots that may come back."""
+
+    def __init__(self, schedule: Schedule, away: set[str], now: float, settings: Settings) -> None:
+        self.schedule = schedule
+        self.routes: Mapping[str, Route] = routes_of(schedule)
+        self._away = away
+        self._settings = settings
+        self._delay_weighed = 0.0
+        self._headway: tuple[int, int] | None = None
+        self.moved_at = now
+
+    def trigger(self, ledger: Ledger, fleet_state: FleetState) -> Trigger | None:
+        now = fleet_state.time
+        for name, clearance in fleet_state.robots.items():
+            if reason := self._trouble(name, clearance, fleet_state):
+                return Trigger(reason)
+        if fleet_state.failed:
+            return Trigger("a job failed")
+        if ledger.requests_planned < len(ledger.requests):
+            return Trigger("tasks were added")
+        headway = sum(clearance.progress for clearance in fleet_state.robots.values()), len(fleet_state.finished)
+        if ledger.paused or headway != self._headway or any(c.go and not c.alarm for c in fleet_state.robots.values()):
+            self._headway, self.moved_at = headway, now
+        if ledger.paused:
+            return None
+        delay, latest = max((c.delay * (not self.routes[n].itinerary.lost), n) for n, c in fleet_state.robots.items())
+        if min(delay, now - self.moved_at) > 2 * self._settings.lost_after:
+            self.moved_at = now
+            return Trigger("no robot has moved on for a long time")
+        if delay > self._delay_weighed + max(self._settings.late_after, _LATE_SHARE * (now - self.schedule.start)):
+            self._delay_weighed = delay
+            return Trigger(f"{latest} is {delay:.0f} s late", "faster")
+        return None
+
+    def _trouble(self, name: str, clearance: Clearance, fleet_state: FleetState) -> str | None:
+        counts_as_lost = self.routes[name].itinerary.lost
+        why = clearance.alarm.text if clearance.alarm else "it has left its path"
+        if clearance.needs_replan and (clearance.settled or not counts_as_lost):
+            return f"{name} was halted: {why}"
+        if name in self._away and clearance.alarm is None:
+            return f"{name} is back"
+        if not counts_as_lost and is_lost(clearance, fleet_state.time, self._settings):
+            return None if self._is_through(name, fleet_state) else f"{name} is lost: {why}"
+        return None
+
+    def _is_through(self, name: str, fleet_state: FleetState) -> bool:
+        route = self.routes[name]
+        return fleet_state.robots[name].progress == route.last and route.next_stop(fleet_state.finished).job is None
+
+    def is_complete(self, fleet_state: FleetState) -> bool:
+        """Whether every robot that is not lost has done its part and stands."""
+        return all(
+            self.routes[name].itinerary.lost
+            or (self._is_through(name, fleet_state) and (clearance.troubled_since or clearance.resting))
+            for name, clearance in fleet_state.robots.items()
+        )
+
+    def awaited(self, fleet_state: FleetState) -> list[str]:
+        """The lost robots that it is too soon to give up on."""
+        return [
+            name
+            for name in sorted(self._away)
+            if expected_absence(fleet_state.robots[name], fleet_state.time) < self._settings.give_up_after
+            and fleet_state.robots[name].troubled_since is not None
+        ]
+
+    def is_worth_adopting(self, solution: Solution, trigger: Trigger, ledger: Ledger, fleet_state: FleetState) -> bool:
+        omissions = len(ledger.set_aside) + len(ledger.stranded)
+        if trigger.purpose != "faster":
+            return trigger.purpose == "needed" or solution.omissions < omissions
+        left = self._time_left(fleet_state)
+        gain = left - solution.plan.makespan
+        return solution.omissions <= omissions and gain > max(_LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE * left)
+
+    def _time_left(self, fleet_state: FleetState) -> float:
+        """If the fleet keeps to this schedule, and each robot in trouble holds up those that wait for it."""
+        ends = [0.0]
+        for name, route in self.routes.items():
+            if route.itinerary.lost or self._is_through(name, fleet_state):
+                continue
+            queue = [name]
+            while (leader := fleet_state.robots[queue[-1]].waiting_for) and leader not in queue:
+                queue.append(leader)
+            absence = max(expected_absence(fleet_state.robots[each], fleet_state.time) for each in queue)
+            ends.append(
+                self.schedule.start + route.finish + fleet_state.robots[name].delay + absence - fleet_state.time
+            )
+        return max(ends)

@@ -1,0 +1,1 @@
+"""How an executor reaches its robot: the drivers for Nav2, and the user's own services."""

@@ -1,0 +1,89 @@
+"""The `executor` node: one per robot, in the robot's namespace."""
+
+import math
+import pkgutil
+import sys
+
+from std_msgs.msg import String
+
+from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.executor import Executor
+from cbtamp_ros.execution.messages import FleetState, Status
+from cbtamp_ros.execution.schedule import Schedule
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
+from cbtamp_ros.ros.drivers.nav2_link import Nav2Link
+from cbtamp_ros.ros.drivers.tool import ServiceTool
+from cbtamp_ros.ros.journal import Journal, state_folder
+from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
+from cbtamp_ros.ros.poses import PoseListener
+
+
+class ExecutorNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("executor")
+        robot = self.get_namespace().strip("/")
+        if not robot:
+            raise InputError("an executor's namespace names its robot; give it with '--ros-args -r __ns:=/ROBOT'")
+        self._journal = Journal(
+            state_folder(self.wiring.state_dir) / f"executor-{robot.replace('/', '-')}.json", Status
+        )
+        poses = PoseListener(self, [robot], lambda now, _, pose: self._logic.see(now, pose))
+        make_driver = pkgutil.resolve_name(DRIVERS[self.wiring.driver].implementation)
+        self._driver: Nav2Link = make_driver(self, robot, poses.trees[robot])
+        self._status = self._journal.load()
+        self._logic: Executor = Executor(robot, self._driver, self.settings, ServiceTool(self, robot), self._status)
+        self._published_at = -math.inf
+        self._is_ending = False
+        self._publisher = self.create_publisher(String, names.of_robot(robot, names.STATUS), LATCHED)
+        self.listen(names.SCHEDULE, Schedule, self._hear_schedule, LATCHED)
+        self.listen(
+            names.CLEARANCE,
+            FleetState,
+            lambda fleet_state: self._logic.hear_fleet_state(self.now(), fleet_state),
+            NEWEST,
+        )
+        self.start_ticking()
+
+    def _hear_schedule(self, schedule: Schedule) -> None:
+        name = next((name for name in schedule.itineraries if name.strip("/") == self._logic.name.strip("/")), None)
+        if name is None:
+            self.get_logger().warning(f"the schedule has no robot '{self._logic.name}'; check this node's namespace")
+        else:
+            self._logic.name = name
+            self._logic.hear_schedule(schedule)
+
+    def tick(self, now: float) -> None:
+        if self._is_ending:
+            return
+        status, before = self._logic.tick(now), self._status or Status()
+        if status == before and now - self._published_at < HEARTBEAT:
+            return
+        text = encode(status)
+        if status.mission and _lasting(status) != _lasting(before):
+            self._journal.jot(text)
+        self._publisher.publish(String(data=text))
+        self._status, self._published_at = status, now
+
+    def wind_down(self) -> bool:
+        """Nav2 would drive on without us."""
+        if not self._is_ending and self._logic.route:
+            self._driver.stop()
+        self._is_ending = True
+        if self._driver.result() is None:
+            return False
+        self._driver.close()
+        return True
+
+
+def _lasting(status: Status) -> object:
+    return status.mission, status.working, status.finished, status.failed
+
+
+def main() -> int:
+    return run_node(ExecutorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

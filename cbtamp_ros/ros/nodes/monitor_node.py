@@ -1,0 +1,161 @@
+"""The `monitor` node: reads every robot's TF and status, and publishes the clearances."""
+
+import math
+import sys
+import time
+from dataclasses import replace
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.messages import Clearance, FleetState, Mission, Status
+from cbtamp_ros.execution.monitor import Monitor
+from cbtamp_ros.execution.schedule import Schedule
+from cbtamp_ros.execution.trace import Trace
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.doctor.findings import Verdict
+from cbtamp_ros.ros.journal import TRACE_PERIOD, Journal, append_trace, state_folder
+from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
+from cbtamp_ros.ros.poses import PoseListener
+from cbtamp_ros.ros.rviz.fleet_markers import robot_markers
+from cbtamp_ros.ros.rviz.scan_relay import ScanRelay
+from cbtamp_ros.ros.simulator.company import refuse_company
+
+_DIAGNOSTICS_PERIOD, _SURVEY_PERIOD = 1.0, 0.5
+_MARKER_PERIOD, _UNWATCHED_MARKER_PERIODS = 0.2, 10
+
+
+class MonitorNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        self._scenario = self.read_scenario()
+        self._folder = state_folder(self.wiring.state_dir)
+        self._journal = Journal(self._folder / "monitor.json", FleetState)
+        try:
+            memory = self._journal.load()
+        except InputError:  # cut short by a power failure; the robots will say where they are
+            memory = None
+        self._logic = Monitor(self._scenario.robots, self.settings, memory)
+        self._mission: Mission | None = None
+        self._fleet_state: FleetState | None = None
+        self._trace = Trace()
+        self._diagnosed_at = -math.inf
+        self._marker_periods = 0
+        self._ends_at: float | None = None
+        self._publisher = self.create_publisher(String, names.CLEARANCE, LATCHED)
+        self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, 10)
+        self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
+        self.announce([])
+        self._trees = PoseListener(self, self._scenario.robots, self._see).trees
+        ScanRelay(self, self._trees)
+        if self.wiring.await_doctor:
+            for track in self._logic.tracks.values():
+                track.unfit = "the doctor has not examined it yet"
+            self.listen(names.DOCTOR, Verdict, self._hear_verdict, LATCHED)
+        for robot in self._scenario.robots:
+            self.listen(names.of_robot(robot, names.STATUS), Status, partial(self._hear_status, robot), NEWEST)
+        self.listen(names.MISSION, Mission, self._hear_mission, NEWEST)
+        self.listen(names.SCHEDULE, Schedule, self._logic.hear_schedule, LATCHED)
+        self.every_wall(_MARKER_PERIOD, self._draw)
+        self.every_wall(TRACE_PERIOD, self._flush_trace)
+        self.every_wall(_SURVEY_PERIOD, self._survey)
+        self.start_ticking()
+
+    def _see(self, now: float, robot: str, pose: Pose) -> None:
+        self._logic.see(now, robot, pose)
+        if self.wiring.record:
+            self._trace.add(robot, now, pose)
+
+    def _hear_status(self, robot: str, status: Status) -> None:
+        self._logic.hear_status(self.now(), robot, status)
+
+    def _hear_verdict(self, verdict: Verdict) -> None:
+        """A robot that has passed stays passed, even if the doctor starts again."""
+        for name, track in self._logic.tracks.items():
+            if track.unfit:
+                track.unfit = None if name in verdict.passed else verdict.problems.get(name, track.unfit)
+
+    def _survey(self) -> None:
+        for name, track in self._logic.tracks.items():
+            base = names.filled_in(self.wiring.base_frame, name)
+            track.missing_link = self._trees[name].missing_link(base, self.now())
+        if self.wiring.sim != "none" and not self._ends_at:
+            refuse_company(self, self._scenario.robots)
+
+    def _hear_mission(self, mission: Mission) -> None:
+        if self.get_clock().now().nanoseconds == 0 or self._ends_at:
+            return
+        if self._mission is None:
+            self.catch_up_with(mission.time)
+        self._mission = mission
+        self._logic.hear_mission(mission)
+
+    def tick(self, now: float) -> None:
+        fleet_state = self._logic.tick(now)
+        if fleet_state is None:
+            return
+        text = encode(fleet_state)
+        self._journal.jot(text)
+        self._publisher.publish(String(data=text))
+        self._fleet_state = fleet_state
+        if self._logic.events or now - self._diagnosed_at >= _DIAGNOSTICS_PERIOD * self.wiring.speedup:
+            report = DiagnosticArray(status=[_diagnostic(*entry) for entry in fleet_state.robots.items()])
+            report.header.stamp = self.get_clock().now().to_msg()
+            self._diagnostics.publish(report)
+            self._diagnosed_at = now
+        self.announce([] if self._ends_at else self._logic.events)
+
+    def _draw(self) -> None:
+        is_due = self._markers.get_subscription_count() or self._marker_periods % _UNWATCHED_MARKER_PERIODS == 0
+        if self._fleet_state and self._mission:
+            self._marker_periods += 1
+            if is_due:
+                drawn = robot_markers(
+                    self._scenario, self._logic, self._fleet_state, self._mission, self.wiring.map_frame
+                )
+                self._markers.publish(drawn)
+
+    def _flush_trace(self) -> None:
+        if self._trace.rows:
+            append_trace(self._folder, self._trace)
+
+    def wind_down(self) -> bool:
+        """Executors on other computers outlive us, so the last word is to halt."""
+        if self._ends_at is None:
+            self._ends_at = time.monotonic() + HEARTBEAT
+            self._flush_trace()
+        if self._mission:
+            self._logic.hear_mission(replace(self._mission, paused=True))
+            self.tick(self.now())
+        return time.monotonic() >= self._ends_at
+
+
+def _diagnostic(robot: str, clearance: Clearance) -> DiagnosticStatus:
+    alarm = clearance.alarm
+    trouble = DiagnosticStatus.WARN if clearance.halt is None else DiagnosticStatus.ERROR
+    values = {
+        "state": clearance.state,
+        "alarm": alarm.kind if alarm else "",
+        "delay": f"{clearance.delay:.1f}",
+        "waiting_for": clearance.waiting_for or "",
+    }
+    return DiagnosticStatus(
+        level=trouble if alarm else DiagnosticStatus.OK,
+        name=f"cbtamp: {robot}",
+        hardware_id=robot,
+        message=f"{alarm.kind}: {alarm.text}" if alarm else clearance.state,
+        values=[KeyValue(key=key, value=value) for key, value in values.items()],
+    )
+
+
+def main() -> int:
+    return run_node(MonitorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

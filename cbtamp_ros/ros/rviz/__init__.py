@@ -1,0 +1,1 @@
+"""What the planner and the monitor publish for RViz."""

@@ -1,0 +1,42 @@
+"""The `loopback_sim` node: the simulated robots, their Nav2 unless a real one drives them, and /clock."""
+
+import sys
+
+from cbtamp_ros.execution.messages import Mission
+from cbtamp_ros.ros import names
+from cbtamp_ros.ros.node import LATCHED, run_node
+from cbtamp_ros.ros.simulator.sim_robot import Hardware, WithNav2
+from cbtamp_ros.ros.simulator.world_node import WorldNode
+from cbtamp_ros.sim.laser import Laser
+from cbtamp_ros.sim.pursuit import CYCLE
+
+
+class SimNode(WorldNode):
+    """It runs faster than life only while the fleet drives, so starting up and planning take their real time."""
+
+    def __init__(self) -> None:
+        super().__init__("loopback_sim")
+        kind, laser = Hardware if self.options.robots_only else WithNav2, Laser(self.scenario)
+        self._robots = [kind(self, self.world, name, laser) for name in self.scenario.robots]
+        self._cycles_per_step = 1 if self.options.robots_only else 2
+        self._timer = self.every_wall(self._cycles_per_step * CYCLE, self._step)
+        self.listen(names.MISSION, Mission, self._hear_mission, LATCHED)
+
+    def _hear_mission(self, mission: Mission) -> None:
+        self.world.epoch = mission.epoch
+        pace = self.wiring.speedup if mission.phase in ("running", "paused", "idle") else min(self.wiring.speedup, 1.0)
+        self._timer.timer_period_ns = round(self._cycles_per_step * CYCLE / pace * 1e9)
+
+    def _step(self) -> None:
+        if self.may_start():
+            for _ in range(self._cycles_per_step):
+                self.world.step()
+            self.publish(self._robots)
+
+
+def main() -> int:
+    return run_node(SimNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

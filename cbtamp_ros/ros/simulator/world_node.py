@@ -1,0 +1,48 @@
+"""What both simulator nodes share."""
+
+import time
+from collections.abc import Iterable
+
+from rosgraph_msgs.msg import Clock
+
+from cbtamp_ros.ros.conversions import time_to_ros
+from cbtamp_ros.ros.journal import TRACE_PERIOD, append_trace, state_folder
+from cbtamp_ros.ros.node import DISCOVERY_TIME, FleetNode
+from cbtamp_ros.ros.options import SimOptions
+from cbtamp_ros.ros.simulator.company import refuse_company
+from cbtamp_ros.ros.simulator.sim_robot import Hardware, WithNav2
+from cbtamp_ros.sim.world import World
+
+
+class WorldNode(FleetNode):
+    """A node that keeps a `World`, tells its time, and records its robots' true poses."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.options, self.scenario = self.declare(SimOptions), self.read_scenario()
+        self.world = World(self.scenario, self.options.conditions(self.scenario.robots, self.settings.seed))
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        self._starts_at = time.monotonic() + DISCOVERY_TIME
+        self._is_alone = False
+        self.every_wall(TRACE_PERIOD, self._flush_trace)
+
+    def may_start(self) -> bool:
+        """Not before it has listened for real robots."""
+        if not self._is_alone and time.monotonic() >= self._starts_at:
+            refuse_company(self, self.scenario.robots)
+            self._is_alone = True
+        return self._is_alone
+
+    def publish(self, robots: Iterable[Hardware | WithNav2]) -> None:
+        self._clock_publisher.publish(Clock(clock=time_to_ros(self.world.time)))
+        for robot in robots:
+            robot.publish()
+
+    def _flush_trace(self) -> None:
+        if self.wiring.record:
+            append_trace(state_folder(self.wiring.state_dir), self.world.trace)
+        self.world.trace.rows = {}
+
+    def wind_down(self) -> bool:
+        self._flush_trace()
+        return True
