@@ -34,13 +34,13 @@ def from_the_authors(file: Path, folder: Path) -> None:
             "skills": dict(zip(_words(robot["service"]), robot["action_cost"], strict=True)),
         }
     for name, goal in theirs["goals"]["goal"].items():
-        stations[name] = {"around" if goal["based"] == "obstacle" else "area": goal["corners"][:-1]}
+        stations[name] = {"around" if goal["based"] == "obstacle" else "area": goal["corners"]}
         order = [pair.split("-") for pair in goal.get("order", [])]
         for skill in _words(goal["service"]):
             after = [f"{first}_{name}" for first, second in order if second == skill]
             tasks[f"{skill}_{name}"] = {"do": skill, "at": name, "after": after}
     bounds = [float(number) for number in _words(site["bounds"])]
-    obstacles = [obstacle["corners"][:-1] for obstacle in (site["obstacles"] or {}).values()]
+    obstacles = [obstacle["corners"] for obstacle in (site["obstacles"] or {}).values()]
     keys = {"bounds": bounds, "obstacles": obstacles, "robots": robots, "stations": stations, "tasks": tasks}
     save(keys, folder / file.name)
 

@@ -70,6 +70,7 @@ _RENAMED = {
     "tasking.events": {"Event": "TimedStep", "agenda_of": "task_plan_of"},
     "tasking.model": {"Job": "PlanningJob"},
     "tasking.schedule": {"Schedule": "TaskSchedule"},
+    "validation.tasks": {"TaskJudge": "TaskValidator"},
 }
 # By today's module and class: former attributes, and today's.
 _RENAMED_MEMBERS = {

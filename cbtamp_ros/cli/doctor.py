@@ -14,7 +14,7 @@ from cbtamp_ros.ros.doctor.findings import Finding, problems_in
 from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 
 if TYPE_CHECKING:
-    from cbtamp_ros.ros.doctor.observation import Patient
+    from cbtamp_ros.ros.doctor.observation import RobotSetup
 
 _LONGEST_TIMEOUT = 3600.0
 
@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # Imported here, so that the other commands start without them.
     from cbtamp_ros.execution.settings import Settings
-    from cbtamp_ros.ros.doctor.observation import Patient
+    from cbtamp_ros.ros.doctor.observation import RobotSetup
     from cbtamp_ros.ros.options import TF_CONVENTIONS, Wiring, group_of, read_parameters
 
     scenario = read_scenario(arguments.scenario)
@@ -47,12 +47,14 @@ def run(arguments: argparse.Namespace) -> int:
     wiring, settings = group_of(Wiring, values), group_of(Settings, values)
     robots = [scenario.robots[name] for name in arguments.robot or scenario.robots]
     require_ros()
-    findings = _examine([Patient(robot, scenario, wiring, settings, os.environ) for robot in robots], arguments.timeout)
+    findings = _examine(
+        [RobotSetup(robot, scenario, wiring, settings, os.environ) for robot in robots], arguments.timeout
+    )
     print(*report_lines(findings), sep="\n")
     return int(any(map(problems_in, findings.values())))
 
 
-def _examine(patients: list["Patient"], timeout: float) -> dict[str, list[Finding]]:
+def _examine(setups: list["RobotSetup"], timeout: float) -> dict[str, list[Finding]]:
     """Until every robot passes, or the time is over and there has been enough of it to tell."""
     from cbtamp_ros.ros.doctor.examination import examine
     from cbtamp_ros.ros.doctor.probe import PERIOD, Probe
@@ -61,12 +63,12 @@ def _examine(patients: list["Patient"], timeout: float) -> dict[str, list[Findin
 
     see_the_whole_graph()
     with Remote(timeout) as remote:
-        probes, deadline = [Probe(remote.node, patient) for patient in patients], time.monotonic() + timeout
+        probes, deadline = [Probe(remote.node, setup) for setup in setups], time.monotonic() + timeout
         while True:
             remote.spin_until(lambda: False, PERIOD)
             seen = [probe.observe() for probe in probes]
             if all(probe.has_settled for probe in probes):
-                findings = {each.robot.name: examine(each, sight) for each, sight in zip(patients, seen, strict=True)}
+                findings = {each.robot.name: examine(each, sight) for each, sight in zip(setups, seen, strict=True)}
                 if time.monotonic() >= deadline or not any(map(problems_in, findings.values())):
                     return findings
 

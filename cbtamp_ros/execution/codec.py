@@ -1,6 +1,5 @@
 """Dataclasses as versioned JSON, checked against their annotations on the way in."""
 
-import contextlib
 import dataclasses
 import functools
 import json
@@ -56,8 +55,11 @@ def _reader(hint: Any) -> Reader:
     if origin is Literal:
         return lambda data: _checked(data, data in arguments, hint)
     if origin in (Union, types.UnionType):
-        options = [_reader(argument) for argument in arguments if argument is not type(None)]
-        return lambda data: None if data is None and type(None) in arguments else _first_that_reads(options, data)
+        if type(None) not in arguments:  # of enums
+            members = {member.value: member for kind in arguments for member in kind}
+            return lambda data: members.get(data) or arguments[-1](data)
+        given = _reader(arguments[0])
+        return lambda data: None if data is None else given(data)
     if isinstance(hint, type) and issubclass(hint, Enum):
         return hint
     if origin in (Mapping, dict):
@@ -72,13 +74,6 @@ def _reader(hint: Any) -> Reader:
     if hint is float:
         return lambda data: float(_checked(data, type(data) in (int, float) and math.isfinite(data), hint))
     return lambda data: _checked(data, type(data) is hint, hint)
-
-
-def _first_that_reads(options: list[Reader], data: Any) -> Any:
-    for read in options[:-1]:
-        with contextlib.suppress(ValueError):
-            return read(data)
-    return options[-1](data)
 
 
 def _checked(data: Any, holds: bool, hint: Any) -> Any:

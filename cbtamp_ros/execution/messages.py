@@ -25,6 +25,15 @@ class _Word(str, Enum):
 
     __str__, __format__ = str.__str__, str.__format__  # type: ignore[assignment]
 
+    @classmethod
+    def _missing_(cls, value: object) -> "_Word | None":
+        """A later release's kind must not make the whole message unreadable."""
+        if not isinstance(value, str):
+            return None
+        kind = str.__new__(cls, value)
+        kind._name_, kind._value_ = value.upper(), value
+        return kind
+
 
 class AlarmKind(_Word):
     """What is wrong with a robot. docs/execution.md says what the fleet does about each."""
@@ -58,15 +67,6 @@ class EventKind(_Word):
     IDLE = "idle"
     ENDED = "ended"
     ERROR = "error"
-
-    @classmethod
-    def _missing_(cls, value: object) -> "EventKind | None":
-        """A later release's kind still has a text worth showing."""
-        if not isinstance(value, str):
-            return None
-        kind = str.__new__(cls, value)
-        kind._name_, kind._value_ = value.upper(), value
-        return kind
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,10 @@ class Task:
     def is_transport(self) -> bool:
         return self.destination is not None
 
+    def allows(self, robot: Robot) -> bool:
+        """Whether the robot may have a part in this task. Every solver asks here."""
+        return self.skill in robot.skills
+
 
 @dataclass(frozen=True)
 class Handover:

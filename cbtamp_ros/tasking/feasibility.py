@@ -38,7 +38,7 @@ def check_possible(model: TaskModel) -> None:
 
 def _why_not(model: TaskModel, job: PlanningJob) -> str | None:
     task = job.task
-    skilled = [agent for agent in model.fleet if task.skill in agent.robot.skills]
+    skilled = [agent for agent in model.fleet if task.allows(agent.robot)]
     if not skilled:
         known = dict.fromkeys(skill for agent in model.fleet for skill in agent.robot.skills)
         return (

@@ -44,7 +44,7 @@ class _MeetingPoint(NamedTuple):
 def find_meetings(scenario: Scenario, fleet: Sequence[Agent], places: Places) -> list[Meeting]:
     """Meetings for every two kinds of robot that carry, with their spots added to `places`."""
     transports = [task for task in scenario.tasks.values() if task.is_transport]
-    carriers = [agent for agent in fleet if any(task.skill in agent.robot.skills for task in transports)]
+    carriers = [agent for agent in fleet if any(task.allows(agent.robot) for task in transports)]
     kinds: dict[frozenset[_Space], tuple[Agent, Agent]] = {}
     for pair in itertools.combinations(carriers, 2):
         kinds.setdefault(frozenset(map(_space, pair)), pair)

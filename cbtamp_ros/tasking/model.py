@@ -58,7 +58,7 @@ class Mode(NamedTuple):
 
 @dataclass(eq=False)
 class PlanningJob:
-    """A task in the model's numbers.
+    """A whole task, as scheduling calls it, in the model's numbers.
 
     `able` are the skilled robots that can get to its first place, `solo` its modes for one robot alone, and
     `relays` its splits with handovers. `holder` has the payload on board already.
@@ -106,7 +106,7 @@ class TaskModel:
         self.one_spot_stations = {name for name, station in scenario.stations.items() if station.kind == "at"}
         self.changeover = [_changeover(agent) for agent in self.fleet]
         self._room: dict[Hashable, bool] = {}
-        self._graphs: dict[str, TaskGraph] = {}
+        self._graphs: dict[tuple[Agent, ...], TaskGraph] = {}
         self.jobs: list[PlanningJob] = []
         numbers: dict[str, int] = {}
         waits = {name: [t for t in task.after if t in scenario.tasks] for name, task in scenario.tasks.items()}
@@ -176,7 +176,7 @@ class TaskModel:
         job.ancestors = {*job.after, *(older for earlier in job.after for older in self.jobs[earlier].ancestors)}
         for ancestor in job.ancestors:
             self.jobs[ancestor].descendants.add(job.number)
-        skilled = [agent for agent in self.fleet if task.skill in agent.robot.skills]
+        skilled = [agent for agent in self.fleet if task.allows(agent.robot)]
         job.able = [
             agent.number
             for agent in skilled
@@ -189,9 +189,9 @@ class TaskModel:
         direct = (Stage(place, job.destination, tuple(job.able)),)
         through = [robot for robot in job.able if self.metres[robot][place][job.destination] < math.inf]
         job.solo = {robot: self.transport(job, direct, [robot]) for robot in through}
-        if task.skill not in self._graphs:
-            self._graphs[task.skill] = TaskGraph(skilled, places, self.meetings, self.scenario.handover.seconds)
-        job.relays = self._graphs[task.skill].relays(place, job.destination, _RELAYS, holder)
+        if (carriers := tuple(skilled)) not in self._graphs:
+            self._graphs[carriers] = TaskGraph(skilled, places, self.meetings, self.scenario.handover.seconds)
+        job.relays = self._graphs[carriers].relays(place, job.destination, _RELAYS, holder)
         return job
 
 

@@ -37,8 +37,9 @@ class Places:
         stops = np.array([*points, *(station.centre for station in scenario.stations.values() if station.kind == "at")])
         self.is_inset = False
         for name, tasks in _tasks_by_station(scenario).items():
-            station, skills = scenario.stations[name], {task.skill for task in tasks}
-            margins = {agent.roadmap: agent.robot.margin for agent in fleet if skills & agent.robot.skills.keys()}
+            station = scenario.stations[name]
+            visitors = [agent for agent in fleet if any(task.allows(agent.robot) for task in tasks)]
+            margins = {agent.roadmap: agent.robot.margin for agent in visitors}
             for share in INSET_SHARES if inset and station.kind != "at" and any(margins.values()) else [0.0]:
                 budget.spend()
                 goals = {
@@ -92,7 +93,7 @@ def _tasks_by_station(scenario: Scenario) -> dict[str, list[Task]]:
 
 def _has_room(task: Task, fleet: Sequence[Agent], goals: Mapping[Roadmap, Goal]) -> bool:
     """Whether the largest robots that could do a task fit at its station together."""
-    able = [agent for agent in fleet if task.skill in agent.robot.skills and goals[agent.roadmap].spots]
+    able = [agent for agent in fleet if task.allows(agent.robot) and goals[agent.roadmap].spots]
     crew = sorted(able, key=lambda agent: -agent.robot.size)[: task.crew]
     return crew_spots(crew, [goals[agent.roadmap] for agent in crew]) is not None
 

@@ -25,7 +25,7 @@ Relay: TypeAlias = tuple[Stage, ...]
 
 
 class TaskGraph:
-    """For one skill. A node is a handover, that is, a meeting with its giver's side chosen."""
+    """For one set of carriers. A node is a handover, that is, a meeting with its giver's side chosen."""
 
     def __init__(self, carriers: Sequence[Agent], places: Places, meetings: Sequence[Meeting], seconds: float) -> None:
         self._places = places

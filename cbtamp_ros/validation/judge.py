@@ -10,7 +10,7 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.validation.paths import Site, motion_faults
 from cbtamp_ros.validation.rules import Rules
 from cbtamp_ros.validation.separation import separation_faults
-from cbtamp_ros.validation.tasks import TaskJudge
+from cbtamp_ros.validation.tasks import TaskValidator
 
 
 def validate(scenario: Scenario, plan: Plan) -> None:
@@ -31,7 +31,7 @@ def find_faults(scenario: Scenario, plan: Plan) -> list[str]:
         for fault in check(robot, plan.robots[name].path, rules)
     ]
     faults += separation_faults(scenario, plan.robots, rules)
-    faults += TaskJudge(scenario, plan, rules).faults()
+    faults += TaskValidator(scenario, plan, rules).faults()
     if not rules.executed:
         measured = measure(scenario, plan.solver, plan.robots)
         for figure in ("makespan", "sum_of_costs", "distance"):

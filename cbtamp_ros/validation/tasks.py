@@ -15,7 +15,7 @@ from cbtamp_ros.validation.paths import angle_between
 from cbtamp_ros.validation.rules import SECONDS, Rules
 
 
-class _Deed(NamedTuple):
+class _RobotAction(NamedTuple):
     """An action on a task, and who does it."""
 
     start: float
@@ -25,22 +25,22 @@ class _Deed(NamedTuple):
     robot: Robot
 
 
-class TaskJudge:
+class TaskValidator:
     def __init__(self, scenario: Scenario, plan: Plan, rules: Rules) -> None:
         self._scenario = scenario
         self._plan = plan
         self._rules = rules
-        deeds = [
-            _Deed(action.start, action.end, action.kind, action.task or "", scenario.robots[name])
+        actions = [
+            _RobotAction(action.start, action.end, action.kind, action.task or "", scenario.robots[name])
             for name, robot in plan.robots.items()
             for action in robot.task_actions
         ]
-        self._by_task: dict[str, list[_Deed]] = defaultdict(list)
-        self._by_robot: dict[str, list[_Deed]] = defaultdict(list)
-        self._by_station: dict[str, list[_Deed]] = defaultdict(list)
-        for deed in sorted(deeds, key=lambda deed: deed.start):
-            self._by_task[deed.task].append(deed)
-            self._by_robot[deed.robot.name].append(deed)
+        self._by_task: dict[str, list[_RobotAction]] = defaultdict(list)
+        self._by_robot: dict[str, list[_RobotAction]] = defaultdict(list)
+        self._by_station: dict[str, list[_RobotAction]] = defaultdict(list)
+        for action in sorted(actions, key=lambda action: action.start):
+            self._by_task[action.task].append(action)
+            self._by_robot[action.robot.name].append(action)
 
     def faults(self) -> Iterator[str]:
         unfinished = self._plan.unfinished if isinstance(self._plan, Run) else {}
@@ -54,11 +54,11 @@ class TaskJudge:
                 continue
             found = self._transport(task) if task.is_transport else self._work(task)
             yield from (f"task '{name}' {fault}" for fault in (*found, *self._timing(task, spans)))
-        for name, deeds in self._by_robot.items():
-            for first, second in _overlaps(deeds):
+        for name, actions in self._by_robot.items():
+            for first, second in _overlaps(actions):
                 yield f"robot '{name}' does '{first.task}' and '{second.task}' at once, at {second.start:.2f} s"
-        for name, deeds in self._by_station.items():
-            for first, second in _overlaps(deeds):
+        for name, actions in self._by_station.items():
+            for first, second in _overlaps(actions):
                 if first.task != second.task:
                     yield f"station '{name}' holds '{first.task}' and '{second.task}' at once, at {second.start:.2f} s"
 
@@ -73,38 +73,42 @@ class TaskJudge:
             yield f"ends at {end:.2f} s, after its deadline of {task.deadline:g} s"
 
     def _work(self, task: Task) -> Iterator[str]:
-        deeds = self._by_task[task.name]
-        crew = {deed.robot.name for deed in deeds if deed.kind == "work"}
-        if not len(deeds) == len(crew) == task.crew:
-            yield f"needs one 'work' action from each of {task.crew} robot(s), and has {len(deeds)} action(s)"
+        actions = self._by_task[task.name]
+        crew = {action.robot.name for action in actions if action.kind == "work"}
+        if not len(actions) == len(crew) == task.crew:
+            yield f"needs one 'work' action from each of {task.crew} robot(s), and has {len(actions)} action(s)"
             return
-        for deed in deeds:
-            yield from self._at_station(deed, task.station, task.skill)
-        longest = max(deed.robot.skills.get(task.skill, 0) for deed in deeds)
-        if task.crew > 1 and min(deed.end for deed in deeds) - deeds[-1].start < longest - SECONDS:
+        for action in actions:
+            yield from self._at_station(action, task.station, task.skill)
+        longest = max(action.robot.skills.get(task.skill, 0) for action in actions)
+        if task.crew > 1 and min(action.end for action in actions) - actions[-1].start < longest - SECONDS:
             yield f"has its crew together for less than {longest:g} s"
 
     def _transport(self, task: Task) -> Iterator[str]:
         kinds = ("load", "give", "take", "unload", "work")
         loads, gives, takes, unloads, others = ([d for d in self._by_task[task.name] if d.kind == k] for k in kinds)
         on_board = [
-            _Deed(0, 0, "load", task.name, r) for r in self._scenario.robots.values() if r.carrying == task.name
+            _RobotAction(0, 0, "load", task.name, r) for r in self._scenario.robots.values() if r.carrying == task.name
         ]
         if len(loads + on_board) != 1 or len(unloads) != 1 or len(gives) != len(takes) or others:
             yield "needs one 'load', one 'unload', and a 'take' for every 'give'"
             return
-        for deed, station in (*((load, task.station) for load in loads), (unloads[0], str(task.destination))):
-            yield from self._at_station(deed, station, task.skill)
+        for action, station in (*((load, task.station) for load in loads), (unloads[0], str(task.destination))):
+            yield from self._at_station(action, station, task.skill)
         for give, take in zip(gives, takes, strict=True):
             yield from self._handover(give, take, task.skill)
         for got, passed in zip([*on_board, *loads, *takes], [*gives, *unloads], strict=True):
             if got.robot.name != passed.robot.name or got.end > passed.start + SECONDS:
                 yield f"has '{passed.robot.name}' {passed.kind} a payload that it does not hold"
-            for deed in self._by_robot[got.robot.name]:
-                if deed.task != task.name and deed.end > got.start + SECONDS and deed.start < passed.end - SECONDS:
-                    yield f"is on board '{got.robot.name}' while that does '{deed.task}'"
+            for action in self._by_robot[got.robot.name]:
+                if (
+                    action.task != task.name
+                    and action.end > got.start + SECONDS
+                    and action.start < passed.end - SECONDS
+                ):
+                    yield f"is on board '{got.robot.name}' while that does '{action.task}'"
 
-    def _handover(self, give: _Deed, take: _Deed, skill: str) -> Iterator[str]:
+    def _handover(self, give: _RobotAction, take: _RobotAction, skill: str) -> Iterator[str]:
         handover, when = self._scenario.handover, f"at {give.start:.2f} s"
         yield from self._stands_still(give)
         yield from self._stands_still(take)
@@ -120,41 +124,41 @@ class TaskJudge:
         if handover.places and min(math.dist(middle, place) for place in handover.places) > HANDOVER_PLACE_RADIUS:
             yield f"is handed over away from every handover place {when}"
 
-    def _at_station(self, deed: _Deed, name: str, skill: str) -> Iterator[str]:
-        station, robot = self._scenario.stations[name], deed.robot
-        self._by_station[name].append(deed)
-        yield from self._stands_still(deed)
+    def _at_station(self, action: _RobotAction, name: str, skill: str) -> Iterator[str]:
+        station, robot = self._scenario.stations[name], action.robot
+        self._by_station[name].append(action)
+        yield from self._stands_still(action)
         allowed = robot.size + self._scenario.reach if station.kind == "around" else 0
-        off = station.shape.distance(shapely.Point(self._place(deed))) - allowed
+        off = station.shape.distance(shapely.Point(self._place(action))) - allowed
         if off > self._rules.slack(robot):
             yield f"has '{robot.name}' {off:.3f} m off the station '{name}'"
-        yaw = self._plan.robots[robot.name].pose_at(deed.start + 1e-9).yaw
+        yaw = self._plan.robots[robot.name].pose_at(action.start + 1e-9).yaw
         if station.yaw is not None and angle_between(yaw, station.yaw) > self._rules.radians:
             yield f"has '{robot.name}' facing the wrong way at the station '{name}'"
         allowed_sigma, sigma = (
-            self._scenario.tasks[deed.task].max_sigma,
-            self._plan.robots[robot.name].sigma_at(deed.start),
+            self._scenario.tasks[action.task].max_sigma,
+            self._plan.robots[robot.name].sigma_at(action.start),
         )
         if allowed_sigma and sigma and sigma > allowed_sigma + 1e-6:
             yield f"has '{robot.name}' unsure of its place by {sigma:.3f} m, and allows {allowed_sigma:g} m"
         if skill not in robot.skills:
             yield f"is given to '{robot.name}', which lacks the skill '{skill}'"
-        elif deed.end - deed.start < robot.skills[skill] - SECONDS:
+        elif action.end - action.start < robot.skills[skill] - SECONDS:
             yield f"gets less than the {robot.skills[skill]:g} s that '{robot.name}' needs"
 
-    def _place(self, deed: _Deed) -> Point:
-        return self._plan.robots[deed.robot.name].pose_at(deed.start).point
+    def _place(self, action: _RobotAction) -> Point:
+        return self._plan.robots[action.robot.name].pose_at(action.start).point
 
-    def _stands_still(self, deed: _Deed) -> Iterator[str]:
-        plan = self._plan.robots[deed.robot.name]
-        points = plan.positions(np.clip(np.append(plan.path[:, 0], deed.end), deed.start, deed.end))
-        if np.hypot(*(points - self._place(deed)).T).max() > self._rules.slack(deed.robot):
-            yield f"has '{deed.robot.name}' moving during its '{deed.kind}' action"
+    def _stands_still(self, action: _RobotAction) -> Iterator[str]:
+        plan = self._plan.robots[action.robot.name]
+        points = plan.positions(np.clip(np.append(plan.path[:, 0], action.end), action.start, action.end))
+        if np.hypot(*(points - self._place(action)).T).max() > self._rules.slack(action.robot):
+            yield f"has '{action.robot.name}' moving during its '{action.kind}' action"
 
 
-def _overlaps(deeds: list[_Deed]) -> Iterator[tuple[_Deed, _Deed]]:
-    running: list[_Deed] = []
-    for deed in sorted(deeds, key=lambda deed: deed.start):
-        running = [earlier for earlier in running if earlier.end > deed.start + SECONDS]
-        yield from ((earlier, deed) for earlier in running if deed.end > deed.start + SECONDS)
-        running.append(deed)
+def _overlaps(actions: list[_RobotAction]) -> Iterator[tuple[_RobotAction, _RobotAction]]:
+    running: list[_RobotAction] = []
+    for action in sorted(actions, key=lambda action: action.start):
+        running = [earlier for earlier in running if earlier.end > action.start + SECONDS]
+        yield from ((earlier, action) for earlier in running if action.end > action.start + SECONDS)
+        running.append(action)

@@ -33,7 +33,7 @@ class ScheduleWatch:
         self._away = away
         self._settings = settings
         self._delay_weighed = 0.0
-        self._headway: tuple[int, int] | None = None
+        self._progress: tuple[int, int] | None = None
         self.moved_at = now
 
     def trigger(self, ledger: Ledger, fleet_state: FleetState) -> Trigger | None:
@@ -45,9 +45,13 @@ class ScheduleWatch:
             return Trigger("a job failed")
         if ledger.requests_planned < len(ledger.requests):
             return Trigger("tasks were added")
-        headway = sum(clearance.progress for clearance in fleet_state.robots.values()), len(fleet_state.finished)
-        if ledger.paused or headway != self._headway or any(c.go and not c.alarm for c in fleet_state.robots.values()):
-            self._headway, self.moved_at = headway, now
+        progress = sum(clearance.progress for clearance in fleet_state.robots.values()), len(fleet_state.finished)
+        if (
+            ledger.paused
+            or progress != self._progress
+            or any(c.go and not c.alarm for c in fleet_state.robots.values())
+        ):
+            self._progress, self.moved_at = progress, now
         if ledger.paused:
             return None
         delay, latest = max((c.delay * (not self.routes[n].itinerary.lost), n) for n, c in fleet_state.robots.items())

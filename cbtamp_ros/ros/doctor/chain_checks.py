@@ -4,24 +4,24 @@ from collections.abc import Iterator
 
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.doctor.findings import Finding, problem, warning
-from cbtamp_ros.ros.doctor.observation import ACTIVE, Endpoint, Observation, Patient
+from cbtamp_ros.ros.doctor.observation import ACTIVE, Endpoint, Observation, RobotSetup
 
 VELOCITY_TYPES = "Twist", "TwistStamped"
 _TURTLEBOT3_WHEELS, _WATCHDOG = "turtlebot3_node", "watchdog"
 
 
-def check_duplicates(patient: Patient, seen: Observation) -> Iterator[Finding]:
-    twins = [name for name in patient.servers if seen.nodes[name] > 1]
+def check_duplicates(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
+    twins = [name for name in setup.servers if seen.nodes[name] > 1]
     if twins or seen.action_servers > 1:
         cure = "stop one Nav2; leave out nav2:=true for a robot that has its own. A killed node is listed for 20 s more"
-        yield problem(f"there is more than one {' and '.join(twins) or f'server of {patient.action}'}", cure)
+        yield problem(f"there is more than one {' and '.join(twins) or f'server of {setup.action}'}", cure)
     if seen.nodes["executor"] > 1:
         yield problem("it has two executors", "pass executors:=false to the fleet, since the robot runs its own")
 
 
-def check_lifecycle(patient: Patient, seen: Observation) -> Iterator[Finding]:
+def check_lifecycle(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     if not seen.action_servers and "controller_server" not in seen.states:
-        yield problem(f"Nav2's {patient.action} is not there", "start Nav2 in that namespace")
+        yield problem(f"Nav2's {setup.action} is not there", "start Nav2 in that namespace")
         return
     states = [f"{name} is {state}" if state else f"{name} does not answer" for name, state in seen.states.items()]
     if inactive := [text for text, state in zip(states, seen.states.values(), strict=True) if state != ACTIVE]:
@@ -30,14 +30,14 @@ def check_lifecycle(patient: Patient, seen: Observation) -> Iterator[Finding]:
         )
         yield problem(", ".join(inactive), cure)
     elif not seen.action_servers:
-        yield problem(f"Nav2's {patient.action} is not there", "start the whole of Nav2, or choose another driver")
+        yield problem(f"Nav2's {setup.action} is not there", "start the whole of Nav2, or choose another driver")
 
 
 def _listeners(seen: Observation, topic: str) -> list[Endpoint]:
     return [listener for listener in seen.topics[topic].subscribers if listener.node != _WATCHDOG]
 
 
-def check_velocity_types(patient: Patient, seen: Observation) -> Iterator[Finding]:
+def check_velocity_types(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     if any(seen.states.get(name, ACTIVE) != ACTIVE for name in names.VELOCITY_CHAIN):
         return  # a node subscribes only as it is configured
     for topic, ends in seen.topics.items():
@@ -56,20 +56,20 @@ def check_velocity_types(patient: Patient, seen: Observation) -> Iterator[Findin
                 yield problem(what, "make enable_stamped_cmd_vel agree: see stamped_cmd_vel and --stamped-cmd-vel")
 
 
-def check_dead_topics(patient: Patient, seen: Observation) -> Iterator[Finding]:
+def check_dead_topics(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     """Stock files name `/scan` and the like, which nothing publishes when the robot is in a namespace."""
     for topic, ends in seen.topics.items():
-        for listener in () if ends.publishers or topic == patient.topic(names.SCAN) else ends.subscribers:
+        for listener in () if ends.publishers or topic == setup.topic(names.SCAN) else ends.subscribers:
             what = f"{listener.node} listens to {topic}, which nothing publishes"
             if listener.type == "LaserScan" and listener.node.startswith(("local_costmap", "amcl", "collision_mon")):
-                yield problem(f"{what}, so it is blind", f"set its topic to {patient.topic(names.SCAN)}")
+                yield problem(f"{what}, so it is blind", f"set its topic to {setup.topic(names.SCAN)}")
             elif listener.type == "PolygonStamped" and listener.node == "collision_monitor":
-                footprint = patient.topic("local_costmap/published_footprint")
+                footprint = setup.topic("local_costmap/published_footprint")
                 yield warning(f"{what}, so it never slows the robot", f"set footprint_topic to {footprint}")
 
 
-def check_watchdog(patient: Patient, seen: Observation) -> Iterator[Finding]:
-    ends = seen.topics.get(patient.topic(names.CMD_VEL))
+def check_watchdog(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
+    ends = seen.topics.get(setup.topic(names.CMD_VEL))
     wheels = next((each for each in ends.subscribers if each.node == _TURTLEBOT3_WHEELS), None) if ends else None
     if ends is None or wheels is None:
         return
@@ -77,7 +77,7 @@ def check_watchdog(patient: Patient, seen: Observation) -> Iterator[Finding]:
         if wheels.computer is None:
             yield warning("this DDS does not tell where its watchdog runs", "see that it is on the robot itself")
         return
-    cure = f"run 'ros2 run cbtamp_ros watchdog --ros-args -r __ns:=/{patient.robot.namespace}' on the robot"
+    cure = f"run 'ros2 run cbtamp_ros watchdog --ros-args -r __ns:=/{setup.robot.namespace}' on the robot"
     senders = [each for each in ends.publishers if each.node in names.VELOCITY_CHAIN]
     if wheels.computer and all(sender.computer == wheels.computer for sender in senders):
         yield warning("a TurtleBot 3 keeps its last velocity if Nav2 dies, and it has no watchdog", cure)

@@ -2,7 +2,7 @@
 
 from cbtamp_ros.ros.doctor import chain_checks, parameter_checks, sensing_checks
 from cbtamp_ros.ros.doctor.findings import Finding, problem
-from cbtamp_ros.ros.doctor.observation import Observation, Patient
+from cbtamp_ros.ros.doctor.observation import Observation, RobotSetup
 
 _CHECKS = (
     sensing_checks.check_base,
@@ -26,19 +26,19 @@ _CHECKS = (
 )
 
 
-def examine(patient: Patient, seen: Observation) -> list[Finding]:
+def examine(setup: RobotSetup, seen: Observation) -> list[Finding]:
     """Problems come first."""
     if not (seen.nodes or seen.action_servers or seen.odometry or seen.scan or seen.convention):
-        return [_unheard(patient)]
-    findings = [finding for check in _CHECKS for finding in check(patient, seen)]
+        return [_unheard(setup)]
+    findings = [finding for check in _CHECKS for finding in check(setup, seen)]
     return sorted(findings, key=lambda finding: not finding.is_problem)
 
 
-def _unheard(patient: Patient) -> Finding:
-    what = f"nothing is heard in the namespace /{patient.robot.namespace}"
-    if patient.is_simulated:
+def _unheard(setup: RobotSetup) -> Finding:
+    what = f"nothing is heard in the namespace /{setup.robot.namespace}"
+    if setup.is_simulated:
         return problem(what, "the simulation has not started yet")
-    environment = {"ROS_DOMAIN_ID": "0", **patient.environment}
+    environment = {"ROS_DOMAIN_ID": "0", **setup.environment}
     wanted = "ROS_DOMAIN_ID", "RMW_IMPLEMENTATION", "ROS_DISCOVERY_SERVER", "ROS_AUTOMATIC_DISCOVERY_RANGE"
     ours = ", ".join(f"{name}={environment[name]}" for name in wanted if environment.get(name))
     return problem(what, f"switch the robot on in that namespace, on the network settings of this terminal: {ours}")

@@ -60,7 +60,7 @@ class Observation:
 
 
 @dataclass(frozen=True)
-class Patient:
+class RobotSetup:
     """A robot, and what the fleet expects of it."""
 
     robot: Robot

@@ -10,7 +10,7 @@ from cbtamp_ros.ros.bringup.nav2.fitting import cannot_arrive
 from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.bringup.nav2.stack import TREE_FILE
 from cbtamp_ros.ros.doctor.findings import Finding, problem, warning
-from cbtamp_ros.ros.doctor.observation import ACTIVE, Observation, Patient
+from cbtamp_ros.ros.doctor.observation import ACTIVE, Observation, RobotSetup
 from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 
 # The last words of the names of the parameters that the checks read.
@@ -38,16 +38,16 @@ def number(values: Mapping[str, Any], name: str) -> float:
     return float(value) if isinstance(value, int | float) else math.nan
 
 
-def check_robot(patient: Patient, seen: Observation) -> Iterator[Finding]:
-    if reason := cannot_arrive(patient.robot):
+def check_robot(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
+    if reason := cannot_arrive(setup.robot):
         yield warning(*reason.split("; "))  # a problem once Nav2's tolerance is known
-    if patient.robot.turn_rate is None:
+    if setup.robot.turn_rate is None:
         yield warning("it is planned for as if it could move sideways", "unless it can, give it a turn_rate")
 
 
-def check_answers(patient: Patient, seen: Observation) -> Iterator[Finding]:
+def check_answers(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     """What could not be read has not passed. A server that is not active has been reported already."""
-    there = [name for name in (*patient.servers, LOCAL_COSTMAP) if seen.nodes[name] or name in seen.states]
+    there = [name for name in (*setup.servers, LOCAL_COSTMAP) if seen.nodes[name] or name in seen.states]
     is_active = all(state == ACTIVE for state in seen.states.values())
     if is_active and (silent := [name for name in there if name not in seen.parameters]):
         yield problem(
@@ -55,41 +55,41 @@ def check_answers(patient: Patient, seen: Observation) -> Iterator[Finding]:
         )
 
 
-def check_clock_source(patient: Patient, seen: Observation) -> Iterator[Finding]:
-    wrong = [node for node, values in seen.parameters.items() if values.get("use_sim_time") is not patient.is_simulated]
+def check_clock_source(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
+    wrong = [node for node, values in seen.parameters.items() if values.get("use_sim_time") is not setup.is_simulated]
     if wrong := [node for node in wrong if "use_sim_time" in seen.parameters[node]]:
-        if patient.is_simulated:
+        if setup.is_simulated:
             yield problem(f"use_sim_time is off for {', '.join(wrong)}", "if that is a real robot, set ROS_DOMAIN_ID")
         else:
             yield problem(f"use_sim_time is on for {', '.join(wrong)}", "start Nav2 with use_sim_time:=false")
 
 
-def check_controller(patient: Patient, seen: Observation) -> Iterator[Finding]:
+def check_controller(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     values, chosen = seen.parameters.get("controller_server"), {}
     if values is None:
         if seen.action_servers and not (seen.nodes["controller_server"] or "controller_server" in seen.states):
             yield warning("no controller_server tells its parameters", "see that its goal tolerance fits the margin")
         return
     for kind in ("controller", "goal_checker", "progress_checker"):
-        loaded, asked = values.get(f"{kind}_plugins") or [], getattr(patient.wiring, f"{kind}_id")
-        if DRIVERS[patient.wiring.driver].uses_navigator:  # as our behaviour tree asks
+        loaded, asked = values.get(f"{kind}_plugins") or [], getattr(setup.wiring, f"{kind}_id")
+        if DRIVERS[setup.wiring.driver].uses_navigator:  # as our behaviour tree asks
             asked = "FollowPath" if kind == "controller" else ""
         if asked not in loaded if asked and loaded else len(loaded) > 1:
             what = f"controller_server has the {kind.replace('_', ' ')}s {', '.join(loaded)}"
             yield problem(f"{what}, and {kind}_id is '{asked}'", "name one of them in params_file, or load only one")
         elif loaded:
             chosen[kind] = {name.removeprefix(f"{asked or loaded[0]}."): value for name, value in values.items()}
-    body, tolerance = Body.of(patient.robot), number(chosen.get("goal_checker", {}), "xy_goal_tolerance")
-    yield from _check_goal_checker(patient, chosen.get("goal_checker", {}), body)
+    body, tolerance = Body.of(setup.robot), number(chosen.get("goal_checker", {}), "xy_goal_tolerance")
+    yield from _check_goal_checker(setup, chosen.get("goal_checker", {}), body)
     yield from _check_pursuit(chosen.get("controller", {}), tolerance, body)
     if 0 <= (patience := number(values, "failure_tolerance")) < _LEAST_FAILURE_TOLERANCE:
         yield warning(f"failure_tolerance is {patience:g} s, so a passer-by aborts its goal", "set it to 3.0")
 
 
-def _check_goal_checker(patient: Patient, checker: Mapping[str, Any], body: Body) -> Iterator[Finding]:
+def _check_goal_checker(setup: RobotSetup, checker: Mapping[str, Any], body: Body) -> Iterator[Finding]:
     if (metres := number(checker, "xy_goal_tolerance")) > body.arrival_tolerance:
         what = f"xy_goal_tolerance is {metres:g} m, but it has arrived only within {body.arrival_tolerance:.3g} m"
-        yield problem(what, "raise its margin in the scenario" if cannot_arrive(patient.robot) else _EXPORT)
+        yield problem(what, "raise its margin in the scenario" if cannot_arrive(setup.robot) else _EXPORT)
     if (radians := number(checker, "yaw_goal_tolerance")) > YAW_ACCEPTED + 1e-6:
         yield problem(f"yaw_goal_tolerance is {radians:g}, but it has to face its way within {YAW_ACCEPTED:g}", _EXPORT)
 
@@ -122,16 +122,16 @@ def _check_pursuit(controller: Mapping[str, Any], tolerance: float, body: Body) 
         yield warning(f"max_angular_accel is {ramp:g}, so turns crawl if the wheels fall short of a command", _EXPORT)
 
 
-def check_smoother(patient: Patient, seen: Observation) -> Iterator[Finding]:
-    caps, robot = seen.parameters.get("velocity_smoother", {}).get("max_velocity") or (), patient.robot
+def check_smoother(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
+    caps, robot = seen.parameters.get("velocity_smoother", {}).get("max_velocity") or (), setup.robot
     for cap, planned, unit in zip(caps, (robot.speed, 0.0, robot.turn_rate or 0.0), ("m/s", "", "rad/s"), strict=False):
         if cap < planned * (1 - _SPEED_SLACK):
             what = f"velocity_smoother's max_velocity is {cap:g} {unit}, but its plan has {planned:g}"
             yield warning(what, "raise that, or lower the scenario's figure; or else it runs late")
 
 
-def check_costmap(patient: Patient, seen: Observation) -> Iterator[Finding]:
-    values, robot = seen.parameters.get(LOCAL_COSTMAP, {}), patient.robot
+def check_costmap(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
+    values, robot = seen.parameters.get(LOCAL_COSTMAP, {}), setup.robot
     corners = [float(word) for word in re.findall(r"-?\d*\.?\d+(?:[eE]-?\d+)?", str(values.get("footprint", "")))]
     reach = max(map(math.hypot, corners[::2], corners[1::2]), default=number(values, "robot_radius"))
     if reach > robot.radius + _FOOTPRINT_SLACK:
@@ -141,7 +141,7 @@ def check_costmap(patient: Patient, seen: Observation) -> Iterator[Finding]:
         yield warning("always_send_full_costmap is off, so a replan has to guess an obstacle's shape", _EXPORT)
 
 
-def check_behaviour_tree(patient: Patient, seen: Observation) -> Iterator[Finding]:
+def check_behaviour_tree(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     tree = seen.parameters.get("bt_navigator", {}).get("default_nav_through_poses_bt_xml")
     if isinstance(tree, str) and not tree.endswith(TREE_FILE):
         what = f"bt_navigator runs {tree.rpartition('/')[2]}; stock trees stop and go, and back up beyond the margin"

@@ -20,7 +20,7 @@ from cbtamp_ros.model.occupancy import OccupancyMap
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.doctor.chain_checks import VELOCITY_TYPES
-from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, Patient, Stream, Topic
+from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, RobotSetup, Stream, Topic
 from cbtamp_ros.ros.doctor.questions import Questions
 from cbtamp_ros.ros.node import LATCHED, NEWEST
 from cbtamp_ros.ros.options import TF_CONVENTIONS
@@ -59,20 +59,20 @@ class _Arrivals:
 class Probe:
     """Call `observe` every `PERIOD` while the node spins, and `close` at the end."""
 
-    def __init__(self, node: Node, patient: Patient) -> None:
-        self.patient = patient
-        self._node, self._space = node, f"/{patient.robot.namespace}"
+    def __init__(self, node: Node, setup: RobotSetup) -> None:
+        self.setup = setup
+        self._node, self._space = node, f"/{setup.robot.namespace}"
         self._subscriptions: list[Any] = []
         self._newest: dict[str, Any] = {}
         self._odometry, self._scans, self._costmaps = _Arrivals(), _Arrivals(), _Arrivals()
-        self._questions = {name: Questions(node, patient.topic(name)) for name in (*patient.servers, LOCAL_COSTMAP)}
+        self._questions = {name: Questions(node, setup.topic(name)) for name in (*setup.servers, LOCAL_COSTMAP)}
         self._graph: tuple[Any, ...] = ()
         self._began = self._changed_at = time.monotonic()
-        self._tree, self._base = self._follow_tf(patient.wiring.tf_topic, patient.wiring.base_frame, is_ours=True)
+        self._tree, self._base = self._follow_tf(setup.wiring.tf_topic, setup.wiring.base_frame, is_ours=True)
         self._other_trees = {
             name: self._follow_tf(is_ours=False, **convention)
             for name, convention in TF_CONVENTIONS.items()
-            if convention and convention["tf_topic"] != patient.wiring.tf_topic
+            if convention and convention["tf_topic"] != setup.wiring.tf_topic
         }
         self._keep_newest(LaserScan, names.SCAN, NEWEST, self._scans)
         self._keep_newest(OccupancyGrid, names.LOCAL_COSTMAP, NEWEST, self._costmaps)
@@ -94,11 +94,11 @@ class Probe:
             if arrivals:
                 arrivals.add(message.header.stamp)
 
-        self._subscribe(kind, self.patient.topic(name), keep, qos)
+        self._subscribe(kind, self.setup.topic(name), keep, qos)
 
     def _follow_tf(self, tf_topic: str, base_frame: str, is_ours: bool) -> tuple[TransformTree, str]:
-        tree = TransformTree(self.patient.wiring.map_frame)
-        topic, base = (names.filled_in(name, self.patient.robot.name) for name in (tf_topic, base_frame))
+        tree = TransformTree(self.setup.wiring.map_frame)
+        topic, base = (names.filled_in(name, self.setup.robot.name) for name in (tf_topic, base_frame))
 
         def receive(message: TFMessage) -> None:
             news = tree.update(message, time.monotonic())
@@ -123,7 +123,7 @@ class Probe:
         full_names = (self._name_of(*pair) for pair in self._node.get_node_names_and_namespaces())
         seen = Observation(
             nodes=Counter(name for name in full_names if not name.startswith("/")),
-            action_servers=self._node.count_publishers(names.action_status(self.patient.action)),
+            action_servers=self._node.count_publishers(names.action_status(self.setup.action)),
             states={name: each.state for name, each in there.items() if each.is_managed and name != LOCAL_COSTMAP},
             parameters={name: each.parameters for name, each in there.items() if each.parameters is not None},
             topics=self._topics(),

@@ -1,4 +1,4 @@
-"""The driver that goes through `nav2_simple_commander`, so that Nav2 may make its own detours and recoveries.
+"""The driver that goes through `nav2_simple_commander`, so that Nav2 plans its own way between our poses.
 
 `BasicNavigator` blocks, has no timeouts and spins rclpy's global executor. So it lives in a process of its own
 (`commander_process`), which is replaced if it hangs. Cancels go straight to Nav2 and never wait for it.

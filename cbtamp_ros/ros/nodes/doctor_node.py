@@ -11,7 +11,7 @@ from cbtamp_ros.execution.codec import encode
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.doctor.examination import examine
 from cbtamp_ros.ros.doctor.findings import Finding, Verdict, problems_in
-from cbtamp_ros.ros.doctor.observation import Patient
+from cbtamp_ros.ros.doctor.observation import RobotSetup
 from cbtamp_ros.ros.doctor.probe import PERIOD, Probe
 from cbtamp_ros.ros.node import LATCHED, FleetNode, run_node, see_the_whole_graph
 
@@ -23,7 +23,7 @@ class DoctorNode(FleetNode):
         super().__init__("doctor")
         scenario = self.read_scenario()
         self._probes = {
-            name: Probe(self, Patient(robot, scenario, self.wiring, self.settings, os.environ))
+            name: Probe(self, RobotSetup(robot, scenario, self.wiring, self.settings, os.environ))
             for name, robot in scenario.robots.items()
         }
         self._verdict = Verdict()
@@ -38,7 +38,7 @@ class DoctorNode(FleetNode):
             seen = probe.observe()
             if not probe.has_settled:
                 continue
-            findings = examine(probe.patient, seen)
+            findings = examine(probe.setup, seen)
             if remaining := problems_in(findings):
                 problems[name] = str(remaining[0])
                 self._tell_what_lasts(name, remaining)

@@ -24,7 +24,7 @@ from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.poses import PoseListener
 from cbtamp_ros.ros.rviz.fleet_markers import robot_markers
 from cbtamp_ros.ros.rviz.scan_relay import ScanRelay
-from cbtamp_ros.ros.simulator.company import refuse_company
+from cbtamp_ros.ros.simulator.duplicates import refuse_duplicates
 
 _DIAGNOSTICS_PERIOD, _SURVEY_PERIOD = 1.0, 0.5
 _MARKER_PERIOD, _UNWATCHED_MARKER_PERIODS = 0.2, 10
@@ -85,7 +85,7 @@ class MonitorNode(FleetNode):
             base = names.filled_in(self.wiring.base_frame, name)
             track.missing_link = self._trees[name].missing_link(base, self.now())
         if self.wiring.sim != "none" and not self._ends_at:
-            refuse_company(self, self._scenario.robots)
+            refuse_duplicates(self, self._scenario.robots)
 
     def _hear_mission(self, mission: Mission) -> None:
         if self.get_clock().now().nanoseconds == 0 or self._ends_at:

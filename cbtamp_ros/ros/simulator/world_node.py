@@ -9,7 +9,7 @@ from cbtamp_ros.ros.conversions import time_to_ros
 from cbtamp_ros.ros.journal import TRACE_PERIOD, append_trace, state_folder
 from cbtamp_ros.ros.node import DISCOVERY_TIME, FleetNode
 from cbtamp_ros.ros.options import SimOptions
-from cbtamp_ros.ros.simulator.company import refuse_company
+from cbtamp_ros.ros.simulator.duplicates import refuse_duplicates
 from cbtamp_ros.ros.simulator.sim_robot import Hardware, WithNav2
 from cbtamp_ros.sim.world import World
 
@@ -29,7 +29,7 @@ class WorldNode(FleetNode):
     def may_start(self) -> bool:
         """Not before it has listened for real robots."""
         if not self._is_alone and time.monotonic() >= self._starts_at:
-            refuse_company(self, self.scenario.robots)
+            refuse_duplicates(self, self.scenario.robots)
             self._is_alone = True
         return self._is_alone
 

@@ -5,6 +5,7 @@ the other tasks did not exist. Their sum is the node's bound. Where they compete
 which step happens next, so that no allocation lies in two branches.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Hashable, Iterator
@@ -12,6 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.solvers.tmp_cbs.network import Network
 from cbtamp_ros.tasking.model import PlanningJob, Step
 from cbtamp_ros.tasking.timed_steps import TimedStep
@@ -38,11 +40,10 @@ class _Availability(NamedTuple):
 
 
 class _Relays:
-    """The task graph of one skill: a node for every handover spot with every giver and taker."""
+    """The task graph of one set of carriers: a node for every handover spot with every giver and taker."""
 
-    def __init__(self, network: Network, skill: str) -> None:
-        fleet, starts = network.model.fleet, network.model.places.starts
-        carriers = [agent for agent in fleet if skill in agent.robot.skills]
+    def __init__(self, network: Network, carriers: tuple[Agent, ...]) -> None:
+        starts = network.model.places.starts
         self.steps = [
             Step((giver.number, taker.number), places, ("give", "take"), network.model.scenario.handover.seconds)
             for places, roadmaps in network.handovers
@@ -80,7 +81,7 @@ class StepwiseAllocation:
     def __init__(
         self,
         network: Network,
-        relays: dict[str, _Relays],
+        relays: dict[int, _Relays],
         seen: set[Hashable],
         robots: tuple[_Availability, ...],
         ends: dict[int, float],
@@ -99,7 +100,12 @@ class StepwiseAllocation:
             _Availability(start, agent.robot.ready_at, holding.get(agent.number))
             for agent, start in zip(model.fleet, model.places.starts, strict=True)
         )
-        relays = {job.task.skill: _Relays(network, job.task.skill) for job in model.jobs if job.task.is_transport}
+        relays_among = functools.cache(functools.partial(_Relays, network))
+        relays = {
+            job.number: relays_among(tuple(agent for agent in model.fleet if job.task.allows(agent.robot)))
+            for job in model.jobs
+            if job.task.is_transport
+        }
         return cls(network, relays, set(), robots, {}, ())
 
     @property
@@ -131,7 +137,7 @@ class StepwiseAllocation:
             yield Step(
                 (holder,), (job.destination,), ("unload",), model.skill_seconds(job, holder), job.task.destination
             )
-            for step in self._relays[job.task.skill].steps:
+            for step in self._relays[job.number].steps:
                 if step.robots[0] == holder and self._robots[step.robots[1]].holding is None:
                     yield step
 
@@ -183,7 +189,7 @@ class StepwiseAllocation:
 
     def _soonest_delivery(self, job: PlanningJob, loaded: dict[int, tuple[int, float]]) -> float:
         """Earliest arrivals in the task graph: a handover waits until its taker can be there."""
-        model, relays, target = self._model, self._relays[job.task.skill], job.destination or job.place
+        model, relays, target = self._model, self._relays[job.number], job.destination or job.place
         best = min(
             max(time + self._network.seconds(robot, place, target), self._now) + model.skill_seconds(job, robot)
             for robot, (place, time) in loaded.items()

@@ -13,24 +13,24 @@ from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.bringup.nav2.stack import Nav2Options, nav2_sections
 from cbtamp_ros.ros.bringup.site_map import site_map
 from cbtamp_ros.ros.doctor.examination import examine
-from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, Patient, Stream, Topic
+from cbtamp_ros.ros.doctor.observation import Endpoint, Observation, RobotSetup, Stream, Topic
 from cbtamp_ros.ros.doctor.parameter_checks import WANTED
 from cbtamp_ros.ros.options import Wiring
 
 SITE = load_scenario(shared_file("maps/demo.yaml"))
-PATIENT = Patient(SITE.robots["bo"], SITE, Wiring(), Settings(), {})
+PATIENT = RobotSetup(SITE.robots["bo"], SITE, Wiring(), Settings(), {})
 ROBOT, PC = b"01", b"02"
 
 
-def healthy(patient=PATIENT):
-    options = Nav2Options(shared_file("maps/demo_map.yaml"), is_simulated=False, driver=patient.wiring.driver)
+def healthy(setup=PATIENT):
+    options = Nav2Options(shared_file("maps/demo_map.yaml"), is_simulated=False, driver=setup.wiring.driver)
     return Observation(
-        nodes=Counter(patient.servers),
+        nodes=Counter(setup.servers),
         action_servers=1,
-        states=dict.fromkeys(patient.servers, "active"),
-        parameters={name: {} for name in patient.servers} | nav2_sections(patient.robot, options),
+        states=dict.fromkeys(setup.servers, "active"),
+        parameters={name: {} for name in setup.servers} | nav2_sections(setup.robot, options),
         topics=commands(Endpoint("create3", "TwistStamped")),
-        pose=patient.robot.start,
+        pose=setup.robot.start,
         **dict.fromkeys(("odometry", "scan", "costmap"), Stream(0.2, 0.05)),
         is_scan_in_tf=True,
         map=site_map(SITE),
@@ -45,14 +45,14 @@ def commands(*listeners, sender=PC, watchdog=None):
     }
 
 
-def findings(changes, patient=PATIENT):
+def findings(changes, setup=PATIENT):
     """A key is a field of the observation, or a node and one of its parameters. The probe fetches only some."""
-    seen = replace(healthy(patient), **{key: value for key, value in changes.items() if isinstance(key, str)})
+    seen = replace(healthy(setup), **{key: value for key, value in changes.items() if isinstance(key, str)})
     for (node, name), value in (change for change in changes.items() if isinstance(change[0], tuple)):
         seen.parameters.setdefault(node, {})[name] = value
     for node, values in seen.parameters.items():
         seen.parameters[node] = {name: value for name, value in values.items() if name.split(".")[-1] in WANTED}
-    return [f"{'problem' if each.is_problem else 'warning'}: {each}" for each in examine(patient, seen)]
+    return [f"{'problem' if each.is_problem else 'warning'}: {each}" for each in examine(setup, seen)]
 
 
 def controller(name):

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.ros import names
+from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.node import FleetNode
 
-_ONE_PER_ROBOT = *map(names.action_status, (names.FOLLOW_PATH, names.NAVIGATE_THROUGH_POSES)), names.ODOMETRY
+_ONE_PER_ROBOT = *(names.action_status(driver.action) for driver in DRIVERS.values()), names.ODOMETRY
 
 
-def refuse_company(node: FleetNode, robots: Iterable[str]) -> None:
+def refuse_duplicates(node: FleetNode, robots: Iterable[str]) -> None:
     """The executors would drive any robot of the same name that they can hear."""
     topics = ["/clock", *(names.of_robot(robot, name) for robot in robots for name in _ONE_PER_ROBOT)]
     if shared := [topic for topic in topics if node.count_publishers(topic) > 1]:
