@@ -6,16 +6,13 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Container
 from typing import NamedTuple
 
-import numpy as np
-
+from cbtamp_ros.execution.knots import Knots
 from cbtamp_ros.execution.schedule import Job, Schedule
-from cbtamp_ros.model.geometry import Point, bearing, between, wrap
+from cbtamp_ros.model.geometry import Point, bearing, between, distance_to_segment, wrap
 
-SPACING = 0.05  # Nav2 neither densifies a path nor survives a sparse one
-BEFORE_THE_PLAN = -1.0  # the planned time of a lead-in
 _MOST_TURNING_PER_GOAL = 2.0  # radians; Nav2 ends a goal early if the path comes back near its own end
 _NEGLIGIBLE = 1e-3  # radians of a turn, or seconds of a wait
-_FINE_STEPS = 16  # to a waypoint where robots with no margin brush past; more is more exact, and more to compare
+_ROUNDING = 1e-9
 
 
 class NextStop(NamedTuple):
@@ -24,92 +21,96 @@ class NextStop(NamedTuple):
 
 
 class Route:
-    """Waypoints `first` to `last`. Methods take and give these numbers; the lists are indexed from 0.
-
-    `arrive` and `leave` are the planned times at each waypoint. The lead-in comes before everything in the plan.
-    """
+    """Waypoints `first` to `last`. Only its `knots` are kept, so a long route costs little more than a short one."""
 
     def __init__(self, schedule: Schedule, robot: str) -> None:
         self.itinerary = schedule.itineraries[robot]
         self.body = self.itinerary.body
-        self.points: list[Point] = list(self.itinerary.lead_in)
-        self.arrive = [BEFORE_THE_PLAN] * len(self.points)
-        self.leave = list(self.arrive)
-        self._sample(schedule, robot)
-        self.first = self.itinerary.first
-        self.last = self.first + len(self.points) - 1
-        self.finish = schedule.plan.robots[robot].arrival()
-        pieces = list(itertools.pairwise(self.points))
-        self._arc = [0.0, *itertools.accumulate(math.dist(*piece) for piece in pieces)]
-        self._headings = [bearing(*piece) for piece in pieces]
+        self.knots = knots = Knots(schedule, robot)
+        self._numbers = knots.numbers
+        self.first, self.last = knots.numbers[0], knots.numbers[-1]
+        pieces = list(itertools.pairwise(knots.points))
+        self._arc = [0.0, *itertools.accumulate(itertools.starmap(math.dist, pieces))]
+        self._headings = list(itertools.starmap(bearing, pieces))
         self._start_yaw = float(schedule.plan.robots[robot].path[0, 3])
         self.stops = [(self._number_at(job), job) for job in schedule.jobs if robot in job.kinds]
-        self.finish = max([self.finish, *(job.start + job.seconds for _, job in self.stops)])
+        self.jobs = {job.id: job for _, job in self.stops}
+        self._stops_passed = 0
+        self.finish = max([schedule.plan.robots[robot].arrival(), *(job.start + job.seconds for _, job in self.stops)])
         turns = [0.0, *(abs(wrap(after - before)) for before, after in itertools.pairwise(self._headings)), 0.0]
         self._turning = list(itertools.accumulate(turns))
         self._corners = self._find_corners(turns)
-        self._gates = self._find_gates()
-
-    def _sample(self, schedule: Schedule, robot: str) -> None:
-        rows = schedule.plan.robots[robot].path.tolist()
-        self.points.append((rows[0][1], rows[0][2]))
-        self.arrive.append(BEFORE_THE_PLAN)
-        self.leave.append(0.0)
-        for time, x, y, _ in rows[1:]:
-            origin, departure = self.points[-1], self.leave[-1]
-            count = math.ceil(math.dist(origin, (x, y)) / SPACING - 1e-5)
-            shares = [step / count for step in range(1, count + 1)]
-            if shares and self.body.margin < SPACING / 2:
-                shares = _refined(shares, departure, time, schedule, robot)
-            for share in shares:
-                self.points.append(between(origin, (x, y), share))
-                self.arrive.append(departure + (time - departure) * share)
-                self.leave.append(self.arrive[-1])
-            self.leave[-1] = time
-        self.leave[-1] = math.inf
+        self._gates, self._gates_open_at = self._find_gates()
 
     def _number_at(self, job: Job) -> int:
-        index = bisect_right(self.arrive, max(job.start + job.seconds / 2, 0.0) + 1e-6) - 1
-        return self.first + (len(self.itinerary.lead_in) if job.start < 0 else index)
+        if job.start < 0:
+            return self.first + len(self.itinerary.lead_in)
+        return self._numbers[bisect_right(self.knots.arrive, job.start + job.seconds / 2 + 1e-6) - 1]
 
     def _find_corners(self, turns: list[float]) -> list[int]:
         """Where the robot must stop and turn, because the path bends too much within the controller's sight."""
         corners: list[int] = []
-        since = 0
-        for index, turn in enumerate(turns):
+        sight, sharp = 1.5 * self.body.lookahead, self.body.sharp_corner
+        for knot, (number, turn) in enumerate(zip(self._numbers, turns, strict=False)):
             if turn > _NEGLIGIBLE:
-                behind = max(since, bisect_left(self._arc, self._arc[index] - 1.5 * self.body.lookahead) - 1)
-                if self._turning[index] - self._turning[behind] > self.body.sharp_corner:
-                    corners.append(self.first + index)
-                    since = index
+                behind = max(corners[-1] if corners else self.first, self.ahead(number, -sight) - 1)
+                if self._turning[knot] - self._turning[self._knot(behind)] > sharp:
+                    corners.append(number)
         return corners
 
-    def _find_gates(self) -> list[tuple[int, float]]:
-        """Where the plan waits, and when the robot may start turning to leave."""
-        gates = []
-        yaws = {number - self.first: job.yaw for number, job in self.stops if job.yaw is not None}
-        for index, heading in enumerate(self._headings):
-            there = self.itinerary.ready_at if self.arrive[index] < 0 else self.arrive[index]
-            if self.leave[index] > there:
-                facing = yaws.get(index, self._headings[index - 1] if index else self._start_yaw)
-                release = self.leave[index] - self.body.turning_time(wrap(heading - facing))
+    def _find_gates(self) -> tuple[list[int], list[float]]:
+        """Where the plan waits, and when the robot may start turning to leave. No gate opens before an earlier one."""
+        gates, times, knots = [], [], self.knots
+        yaws = {number: job.yaw for number, job in self.stops if job.yaw is not None}
+        for knot, (number, heading) in enumerate(zip(self._numbers, self._headings, strict=False)):
+            there = self.itinerary.ready_at if knots.arrive[knot] < 0 else knots.arrive[knot]
+            if knots.leave[knot] > there:
+                facing = yaws.get(number, self._headings[knot - 1] if knot else self._start_yaw)
+                release = knots.leave[knot] - self.body.turning_time(wrap(heading - facing))
                 if release > there + _NEGLIGIBLE:
-                    gates.append((self.first + index, release))
-        return gates
+                    gates.append(number)
+                    times.append(release)
+        return gates, list(itertools.accumulate(times, max))
+
+    def _knot(self, number: int) -> int:
+        """The last knot at or before a waypoint."""
+        return bisect_right(self._numbers, number) - 1
+
+    def _place(self, number: int) -> tuple[int, float]:
+        """That knot, and the waypoint's share of the way from there to the next."""
+        knot = self._knot(number)
+        past = number - self._numbers[knot]
+        return knot, past and past / (self._numbers[knot + 1] - self._numbers[knot])
+
+    def _arc_at(self, number: int) -> float:
+        knot, share = self._place(number)
+        return self._arc[knot] + (share and share * (self._arc[knot + 1] - self._arc[knot]))
+
+    @property
+    def points(self) -> list[Point]:
+        """Every waypoint. On a long route these are very many."""
+        return self.stretch(self.first, self.last)
 
     def point(self, number: int) -> Point:
-        return self.points[number - self.first]
+        knot, share = self._place(number)
+        points = self.knots.points
+        return between(points[knot], points[knot + 1], share) if share else points[knot]
 
     def stretch(self, start: int, end: int) -> list[Point]:
-        return self.points[start - self.first : end - self.first + 1]
+        return [self.point(number) for number in range(start, min(end, self.last) + 1)]
 
     def length(self, start: int, end: int) -> float:
-        return self._arc[end - self.first] - self._arc[start - self.first]
+        return self._arc_at(end) - self._arc_at(start)
 
     def ahead(self, number: int, metres: float) -> int:
         """The first waypoint at least that far on, or back if negative, within the route."""
-        index = bisect_left(self._arc, self._arc[number - self.first] + metres)
-        return min(self.first + index, self.last)
+        arc = self._arc_at(number) + metres
+        knot = bisect_left(self._arc, arc)
+        if knot in (0, len(self._arc)):
+            return self.last if knot else self.first
+        share = (arc - self._arc[knot - 1]) / (self._arc[knot] - self._arc[knot - 1])
+        before, after = self._numbers[knot - 1 : knot + 1]
+        return before + math.ceil(share * (after - before) - _ROUNDING)
 
     def heading_into(self, number: int) -> float:
         """The way that a robot faces on arriving, having rounded any corner just before."""
@@ -119,66 +120,62 @@ class Route:
         return bearing(self.point(behind), self.point(number)) if behind >= self.first else self._start_yaw
 
     def heading_out_of(self, number: int) -> float:
-        return self._headings[number - self.first]
+        return self._headings[self._knot(number)]
 
     def goal_end(self, number: int) -> int:
         """How far one Nav2 goal may reach from a waypoint."""
         corner = bisect_right(self._corners, number)
-        curled = bisect_right(self._turning, self._turning[number - self.first] + _MOST_TURNING_PER_GOAL)
-        return min(self._corners[corner] if corner < len(self._corners) else self.last, self.first + curled, self.last)
+        curled = bisect_right(self._turning, self._turning[self._knot(number)] + _MOST_TURNING_PER_GOAL)
+        return min(
+            self._corners[corner] if corner < len(self._corners) else self.last,
+            self._numbers[curled] if curled < len(self._numbers) else self.last,
+        )
 
     def next_stop(self, finished: Container[str]) -> NextStop:
         """The first job that is not finished and its waypoint, or else the end of the route."""
-        for number, job in self.stops:
-            if job.id not in finished:
-                return NextStop(number, job)
-        return NextStop(self.last, None)
+        stops, passed = self.stops, self._stops_passed
+        if passed and stops[passed - 1][1].id not in finished:
+            passed = 0
+        while passed < len(stops) and stops[passed][1].id in finished:
+            passed += 1
+        self._stops_passed = passed
+        return NextStop(*stops[passed]) if passed < len(stops) else NextStop(self.last, None)
 
     def released(self, time: float) -> int:
         """How far the clock lets the robot go, `time` seconds into the schedule."""
-        return next((number for number, release in self._gates if release > time), self.last)
+        gate = bisect_right(self._gates_open_at, time)
+        return self._gates[gate] if gate < len(self._gates) else self.last
+
+    def arrival(self, number: int) -> float:
+        """When the plan has the robot reach a waypoint."""
+        knot, share = self._place(number)
+        arrive, leave = self.knots.arrive, self.knots.leave
+        return leave[knot] + share * (arrive[knot + 1] - leave[knot]) if share else arrive[knot]
 
     def due(self, number: int) -> float:
         """When the plan has the robot leave a waypoint."""
-        return max(min(self.leave[number - self.first], self.finish), self.itinerary.ready_at)
+        knot, share = self._place(number)
+        return max(min(self.arrival(number) if share else self.knots.leave[knot], self.finish), self.itinerary.ready_at)
 
     def passed(self, point: Point, start: int, end: int) -> int:
         """The last waypoint from `start` to `end` that a robot at `point` has come level with."""
-        index, points = start - self.first, self.points
-        while index < end - self.first:
-            (x0, y0), (x1, y1) = points[index], points[index + 1]
+        x0, y0 = self.point(start)
+        for number in range(start, end):
+            x1, y1 = self.point(number + 1)
             if (point[0] - x1) * (x1 - x0) + (point[1] - y1) * (y1 - y0) < -1e-12:
-                break
-            index += 1
-        return self.first + index
+                return number
+            x0, y0 = x1, y1
+        return max(start, end)
+
+    def outline(self, start: int, end: int) -> list[Point]:
+        """The stretch from `start` to `end` without its needless points, but with two at least."""
+        end = max(start, end)
+        return [self.point(start), *self.knots.points[self._knot(start) + 1 : self._knot(end) + 1], self.point(end)]
 
     def is_near(self, point: Point, start: int, end: int, distance: float) -> bool:
         """Whether a point is within a distance of the stretch from `start` to `end`."""
-        points = self.points
-        if math.dist(point, points[start - self.first]) <= distance:
-            return True
-        for index in range(start - self.first, end - self.first):
-            (x0, y0), (x1, y1) = points[index], points[index + 1]
-            along = ((point[0] - x0) * (x1 - x0) + (point[1] - y0) * (y1 - y0)) / ((x1 - x0) ** 2 + (y1 - y0) ** 2)
-            if math.dist(point, between((x0, y0), (x1, y1), min(max(along, 0.0), 1.0))) <= distance:
-                return True
-        return False
-
-
-def _refined(shares: list[float], start: float, end: float, schedule: Schedule, robot: str) -> list[float]:
-    """Finer steps where the robot brushes past a moving one. The order may be a step out, and it has no margin."""
-    plans, ways, step = schedule.plan.robots, schedule.itineraries, shares[0]
-    times = start + (end - start) * np.array([0.0, *shares])
-    own, is_tight = plans[robot].positions(times), np.zeros(len(shares), dtype=bool)
-    for name in plans.keys() - {robot}:
-        theirs = plans[name].positions(times)
-        gaps = np.hypot(*(own - theirs).T) - ways[robot].body.radius - ways[name].body.radius
-        is_tight |= (np.minimum(gaps[:-1], gaps[1:]) < SPACING) & np.diff(theirs, axis=0).any(axis=1)
-    return [
-        share - step * back / _FINE_STEPS
-        for share, is_fine in zip(shares, is_tight, strict=True)
-        for back in reversed(range(_FINE_STEPS if is_fine else 1))
-    ]
+        pieces = itertools.pairwise(self.outline(start, end))
+        return any(distance_to_segment(point, *piece) <= distance for piece in pieces)
 
 
 def routes_of(schedule: Schedule) -> dict[str, Route]:

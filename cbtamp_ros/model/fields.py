@@ -104,6 +104,16 @@ class Field:
         return self._entries
 
     def _read_entries(self, entries: dict[str, "Field"]) -> None:
+        unread = self._read_own_entries(entries)[::-1]
+        while unread:  # not by recursion, since a chain of merges may be long
+            other, theirs = unread.pop(), dict[str, Field]()
+            if other.is_mapping:
+                unread += [self._child(each._node, "<<") for each in other._read_own_entries(theirs)[::-1]]
+            for name, entry in (theirs if other.is_mapping else other.entries()).items():
+                entries.setdefault(name, self._child(entry._node, name))
+
+    def _read_own_entries(self, entries: dict[str, "Field"]) -> list["Field"]:
+        """Returns the mappings that are merged in with '<<'."""
         merged: list[Field] = []
         for key, value in self._node.pairs:
             name = key.text or ""
@@ -120,9 +130,7 @@ class Field:
                 at_key.problem(f"a stray '{name}'; if it follows a decimal comma, write a decimal point")
             else:
                 entries[name] = entry
-        for other in merged:
-            for name, entry in other.entries().items():
-                entries.setdefault(name, self._child(entry._node, name))
+        return merged
 
     def allow(self, keys: Collection[str]) -> None:
         """Report every key but these."""

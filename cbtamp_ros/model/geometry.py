@@ -41,6 +41,23 @@ def between(origin: Point, target: Point, share: float) -> Point:
     return origin[0] + share * (target[0] - origin[0]), origin[1] + share * (target[1] - origin[1])
 
 
+def distance_to_segment(point: Point, start: Point, end: Point) -> float:
+    dx, dy = end[0] - start[0], end[1] - start[1]
+    along = ((point[0] - start[0]) * dx + (point[1] - start[1]) * dy) / (dx * dx + dy * dy or 1.0)
+    return math.dist(point, between(start, end, min(max(along, 0.0), 1.0)))
+
+
+def compose(outer: Pose, inner: Pose) -> Pose:
+    """A pose given in the frame at `outer`, in the frame that `outer` is given in."""
+    cos, sin = math.cos(outer.yaw), math.sin(outer.yaw)
+    x, y = outer.x + cos * inner.x - sin * inner.y, outer.y + sin * inner.x + cos * inner.y
+    return Pose(x, y, wrap(outer.yaw + inner.yaw))
+
+
+def inverse(pose: Pose) -> Pose:
+    return compose(Pose(0.0, 0.0, -pose.yaw), Pose(-pose.x, -pose.y))
+
+
 def largest_sigma(covariance: Floats) -> Floats:
     """The longer half-axis of the one-sigma ellipse of each [xx, xy, yy]."""
     xx, xy, yy = np.moveaxis(covariance, -1, 0)

@@ -91,6 +91,8 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
         source=source,
     )
     file.report.raise_problems()
+    _check_scale(file, scenario)
+    file.report.raise_problems()
     for name, problem in misplaced_starts(scenario):
         file["robots"][name]["start"].problem(problem)
     file.report.raise_problems()
@@ -128,6 +130,23 @@ def _check_counts(file: Field, known_tasks: int, known_stations: int) -> None:
         file[key].problem(f"more than the limit of {limit:,} {key}")
     if over and len(file.report.problems) > known_problems:
         file.report.raise_problems()
+
+
+def _check_scale(file: Field, scenario: Scenario) -> None:
+    entry, cure = (file["map"], "check the map's resolution") if file["map"] else (file["bounds"], "divide by 1000")
+    xmin, ymin, xmax, ymax = scenario.bounds
+    if (side := max(xmax - xmin, ymax - ymin)) < limits.LARGEST_LIKELY_SITE:
+        return
+    robots, floor = scenario.robots.values(), shapely.box(*scenario.bounds)
+    places = [shapely.Point(spot) for robot in robots for spot in (robot.start.point, robot.end) if spot]
+    places += [station.shape.intersection(floor) for station in scenario.stations.values()]
+    xmin, ymin, xmax, ymax = shapely.total_bounds(places)
+    units = f"units are metres, so if you meant millimetres, {cure}"
+    if (span := max(xmax - xmin, ymax - ymin)) > limits.MAX_SPAN:
+        limit = f"the limit of {limits.MAX_SPAN / 1000:g} km"
+        entry.problem(f"robots and stations are {span / 1000:.4g} km apart, more than {limit}; {units}")
+    else:
+        entry.warn(f"the site is {side / 1000:.4g} km across; {units}")
 
 
 def _map(entry: Field, folder: Path) -> OccupancyMap | None:

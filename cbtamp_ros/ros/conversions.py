@@ -9,7 +9,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped
 from nav_msgs.msg import OccupancyGrid, Path
 
-from cbtamp_ros.model.geometry import Floats, Point, Pose, bearing, wrap
+from cbtamp_ros.model.geometry import Floats, Point, Pose, bearing
 from cbtamp_ros.model.occupancy import OccupancyMap
 
 
@@ -69,17 +69,6 @@ def transform_to_ros(pose: Pose, parent: str, child: str, time: float) -> Transf
 def transform_from_ros(message: TransformStamped) -> Pose:
     transform = message.transform
     return Pose(transform.translation.x, transform.translation.y, yaw_from_ros(transform.rotation))
-
-
-def compose(outer: Pose, inner: Pose) -> Pose:
-    """A pose given in the frame at `outer`, in the frame that `outer` is given in."""
-    cos, sin = math.cos(outer.yaw), math.sin(outer.yaw)
-    x, y = outer.x + cos * inner.x - sin * inner.y, outer.y + sin * inner.x + cos * inner.y
-    return Pose(x, y, wrap(outer.yaw + inner.yaw))
-
-
-def inverse(pose: Pose) -> Pose:
-    return compose(Pose(0.0, 0.0, -pose.yaw), Pose(-pose.x, -pose.y))
 
 
 def map_to_ros(occupancy: OccupancyMap, frame: str) -> OccupancyGrid:

@@ -13,9 +13,9 @@ from builtin_interfaces.msg import Time
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
-from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.geometry import Pose, compose
 from cbtamp_ros.ros import names
-from cbtamp_ros.ros.conversions import compose, transform_from_ros
+from cbtamp_ros.ros.conversions import transform_from_ros
 from cbtamp_ros.ros.node import FleetNode
 
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -9,6 +9,8 @@ from cbtamp_ros.model.geometry import Bools, Floats, Shape, outlines
 from cbtamp_ros.model.occupancy import OccupancyMap
 from cbtamp_ros.model.scenario import Robot, Scenario
 
+_SURROUNDINGS = 100.0  # metres round the floor; walls farther out matter to nobody, and their length costs time
+
 
 class Walls:
     """The outlines of a site's blocked space. `segments` has shape (n, 2 ends, 2 axes)."""
@@ -17,6 +19,8 @@ class Walls:
         self._floor = floor
         self._map = occupancy
         self._solid = shapely.union_all(solids)
+        if not (surroundings := floor.envelope.buffer(_SURROUNDINGS, join_style="mitre")).covers(self._solid):
+            self._solid = self._solid.intersection(surroundings)
         shapely.prepare([self._floor, self._solid])
         rings = outlines(floor) + outlines(self._solid)
         segments = [np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings]

@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.monitor.dependency_graph import DependencyGraph
-from cbtamp_ros.execution.route import SPACING, Route, routes_of
+from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
 from cbtamp_ros.execution.tracking import Body
 from cbtamp_ros.model.plan import Plan, RobotPlan

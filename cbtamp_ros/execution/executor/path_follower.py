@@ -6,9 +6,10 @@ from typing import Literal
 
 from cbtamp_ros.execution import ports
 from cbtamp_ros.execution.executor.turning import Turning
+from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.messages import Alarm, AlarmKind
 from cbtamp_ros.execution.ports import Driver, GoalResult
-from cbtamp_ros.execution.route import SPACING, Route
+from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.tracking import YAW_ACCEPTED, YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Point, Pose, bearing, wrap

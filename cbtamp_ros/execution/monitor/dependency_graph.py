@@ -3,20 +3,21 @@
 This is an action dependency graph (Hönig et al. 2019), whose actions are the steps from one waypoint to the next.
 A robot may enter a waypoint only when every robot that the plan has near it earlier has left. Each such wait points
 back in planned time, so no delay can make robots wait for each other in a circle.
+
+The graph is worked out only for the next few metres of each route, and again as the robot gets there.
 """
 
-import itertools
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.model.geometry import Floats, Ints
 
 _TOUCHING = 1e-3  # metres of overlap that are rounding error
+_INSTANT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -28,47 +29,84 @@ class _Waits:
     needs: list[int]
 
 
-class _Timeline:
-    def __init__(self, route: Route) -> None:
-        self.route = route
-        self.points = np.array(route.points)
-        self.arrive, self.leave = np.array(route.arrive), np.array(route.leave)
-        self.tree = cKDTree(self.points)
+@dataclass(frozen=True)
+class _Window:
+    """The waits of a route up to the waypoint `end`. They are due to be renewed at the waypoint `renewal`."""
 
-    def positions(self, times: Floats) -> Floats:
-        moments = np.column_stack([self.arrive, np.minimum(self.leave, 1e18)]).ravel()
-        return np.column_stack([np.interp(times, moments, np.repeat(axis, 2)) for axis in self.points.T])
+    renewal: int
+    end: int
+    waits: list[_Waits]
+
+
+class _Timeline:
+    """A route's knots as arrays. A piece is the waypoints from one knot up to, but without, the next."""
+
+    def __init__(self, route: Route) -> None:
+        self.route, knots = route, route.knots
+        self._points, self._numbers = np.array(knots.points), np.array(knots.numbers)
+        self._arrive, self._leave = np.array(knots.arrive), np.minimum(knots.leave, 1e18)
+        self._low = np.minimum(self._points[:-1], self._points[1:])
+        self._high = np.maximum(self._points[:-1], self._points[1:])
+        self._moments = np.column_stack([self._arrive, self._leave]).ravel()
+        self._places = np.repeat(self._points, 2, axis=0).T.copy()
+
+    def _positions(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self._moments, axis) for axis in self._places])
+
+    def _pieces_near(self, progress: int, until: float, low: Floats, high: Floats) -> Ints:
+        """Those that it has yet to finish, that the plan begins before a time, and that reach into a box."""
+        knots = self.route.knots
+        ahead = slice(bisect_right(knots.numbers, progress) - 1, bisect_left(knots.leave, until))
+        return ahead.start + np.flatnonzero(((self._low[ahead] < high) & (self._high[ahead] > low)).all(axis=1))
+
+    def needs(self, progress: int, points: Floats, times: Floats, box: Floats, apart: float) -> Ints | None:
+        """For each point, the waypoint by which this robot has last been within `apart` of it before its time."""
+        pieces = self._pieces_near(progress, times[-1], box[0] - apart, box[1] + apart)
+        if not len(pieces):
+            return None
+        # Robots that start inside each other's margins may stay as close as the plan has them.
+        reach = np.maximum(np.minimum(np.hypot(*(points - self._positions(times)).T), apart) - _TOUCHING, 0)[:, None]
+        steps = self._numbers[pieces + 1] - self._numbers[pieces]
+        stride = (self._points[pieces + 1] - self._points[pieces]) / steps[:, None]
+        length, offset = np.hypot(*stride.T), points[:, None] - self._points[pieces]
+        along = (offset * stride).sum(axis=2) / length
+        half_chord = np.sqrt(np.maximum(reach**2 - (offset**2).sum(axis=2) + along**2, 0))
+        pace = np.maximum((self._arrive[pieces + 1] - self._leave[pieces]) / steps, _INSTANT)
+        in_time = np.minimum((times[:, None] - self._leave[pieces]) / pace, steps)
+        last = np.ceil(np.minimum((along + half_chord) / length, in_time)) - 1
+        is_near = (last >= 0) & (last > (along - half_chord) / length)
+        return np.asarray(np.where(is_near, self._numbers[pieces] + last + 1, 0).max(axis=1).astype(int))
 
 
 class DependencyGraph:
-    def __init__(self, routes: Mapping[str, Route]) -> None:
-        self._routes = routes
-        self._waits: dict[str, list[_Waits]] = {name: [] for name in routes}
-        # The plan goes round all of a lost robot's stretch, so nobody has to wait for it.
-        lines = {name: _Timeline(route) for name, route in routes.items() if not route.itinerary.lost}
-        for (name, line), (other_name, other) in itertools.combinations(lines.items(), 2):
-            apart = line.route.body.size + other.route.body.size
-            near = line.tree.sparse_distance_matrix(other.tree, apart - _TOUCHING, output_type="ndarray")
-            if len(near):
-                self._add(name, line, near["i"], other_name, other, near["j"], near["v"])
-                self._add(other_name, other, near["j"], name, line, near["i"], near["v"])
+    """It sees at least `sight` metres ahead of each robot."""
 
-    def _add(
-        self, name: str, line: _Timeline, mine: Ints, other_name: str, other: _Timeline, theirs: Ints, apart: Floats
-    ) -> None:
-        # Robots that start inside each other's margins may stay as close as the plan has them.
-        planned = np.hypot(*(line.points - other.positions(line.arrive)).T)
-        earlier = (other.leave[theirs] < line.arrive[mine]) & (apart < planned[mine] - _TOUCHING)
-        needs = np.zeros(len(line.points), dtype=int)
-        np.maximum.at(needs, mine[earlier], theirs[earlier] + 1)
-        needs = np.maximum.accumulate(needs)
-        entries = np.flatnonzero(np.diff(needs, prepend=0))
-        if len(entries):
-            numbers = (entries + line.route.first).tolist(), (needs[entries] + other.route.first).tolist()
-            self._waits[name].append(_Waits(other_name, *numbers))
+    def __init__(self, routes: Mapping[str, Route], sight: float = 5.0) -> None:
+        self._routes, self._sight = routes, sight
+        self._windows: dict[str, _Window] = {}
+        # The plan goes round all of a lost robot's stretch, so nobody has to wait for it.
+        self._lines = {name: _Timeline(route) for name, route in routes.items() if not route.itinerary.lost}
+
+    def _window(self, name: str, progress: Mapping[str, int]) -> _Window:
+        route, start = self._routes[name], progress[name]
+        if name not in self._lines:
+            return _Window(route.last + 1, route.last, [])
+        end = route.ahead(start, 2 * self._sight)
+        points, times = np.array(route.stretch(start, end)), np.array([*map(route.arrival, range(start, end + 1))])
+        box, waits = np.array([points.min(axis=0), points.max(axis=0)]), []
+        for other, line in self._lines.items():
+            apart = route.body.size + line.route.body.size
+            if other != name and (needs := line.needs(progress[other], points, times, box, apart)) is not None:
+                needs = np.maximum.accumulate(needs)
+                if len(entries := np.flatnonzero(np.diff(needs, prepend=0))):
+                    waits.append(_Waits(other, (entries + start).tolist(), needs[entries].tolist()))
+        return _Window(route.last + 1 if end == route.last else route.ahead(end, -self._sight) - 1, end, waits)
 
     def limits(self, progress: Mapping[str, int]) -> dict[str, tuple[int, str | None]]:
         """Each robot's last open waypoint, and the robot that it waits for there."""
+        for name in self._routes:
+            if name not in self._windows or progress[name] >= self._windows[name].renewal:
+                self._windows[name] = self._window(name, progress)
         limits = {name: self._limit(name, progress) for name in self._routes}
         if circle := self._circle(progress, limits):
             # The plan has these robots brush past each other, closer than waypoints can tell. The one due first
@@ -79,8 +117,8 @@ class DependencyGraph:
         return limits
 
     def _limit(self, name: str, progress: Mapping[str, int]) -> tuple[int, str | None]:
-        limit, leader = self._routes[name].last, None
-        for waits in self._waits[name]:
+        limit, leader = self._windows[name].end, None
+        for waits in self._windows[name].waits:
             pending = bisect_right(waits.needs, progress[waits.other])
             if pending < len(waits.entries) and waits.entries[pending] <= limit:
                 limit, leader = waits.entries[pending] - 1, waits.other
@@ -95,4 +133,4 @@ class DependencyGraph:
 
     def _next_arrival(self, name: str, progress: Mapping[str, int]) -> float:
         route = self._routes[name]
-        return route.arrive[min(progress[name] + 1, route.last) - route.first]
+        return route.arrival(min(progress[name] + 1, route.last))

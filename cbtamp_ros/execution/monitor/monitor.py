@@ -8,13 +8,14 @@ once the robot has confirmed that it stands. So whatever falls silent, every rob
 from collections.abc import Iterable
 from dataclasses import replace
 
+from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.messages import Alarm, AlarmKind, Clearance, Event, EventKind, FleetState, Mission, Status
 from cbtamp_ros.execution.monitor.alarms import CALL_FOR_A_REPLAN, OUT_OF_TOUCH, diagnose
 from cbtamp_ros.execution.monitor.dependency_graph import DependencyGraph
 from cbtamp_ros.execution.monitor.dispatch import Dispatcher
 from cbtamp_ros.execution.monitor.separation import last_safe_waypoint
 from cbtamp_ros.execution.monitor.track import Track
-from cbtamp_ros.execution.route import SPACING, Route, routes_of
+from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose

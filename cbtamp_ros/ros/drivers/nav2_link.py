@@ -13,10 +13,9 @@ from nav_msgs.msg import OccupancyGrid
 
 from cbtamp_ros.execution import ports
 from cbtamp_ros.execution.ports import GoalResult
-from cbtamp_ros.model.geometry import Point, Pose
+from cbtamp_ros.model.geometry import Point, Pose, compose
 from cbtamp_ros.model.occupancy import OCCUPIED
 from cbtamp_ros.ros import names
-from cbtamp_ros.ros.conversions import compose
 from cbtamp_ros.ros.node import NEWEST, FleetNode
 from cbtamp_ros.ros.poses import TransformTree
 

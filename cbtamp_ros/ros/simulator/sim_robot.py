@@ -16,15 +16,13 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from cbtamp_ros.execution import ports
+from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.ports import GoalResult
-from cbtamp_ros.execution.route import SPACING
 from cbtamp_ros.model.errors import InputError
-from cbtamp_ros.model.geometry import Pose, between
+from cbtamp_ros.model.geometry import Pose, between, compose, inverse
 from cbtamp_ros.model.occupancy import OCCUPIED, OccupancyMap
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.conversions import (
-    compose,
-    inverse,
     map_to_ros,
     path_from_ros,
     pose_to_ros,
