@@ -16,7 +16,7 @@
     replan_effort: 0.1
     # Least seconds from one replan to the next (0 to 600)
     replan_interval: 1.0
-    # Replans in a row without a finished job before giving up (1 to 10000)
+    # Replans in a row without any progress before giving up (1 to 10000)
     max_replans: 25
     # Drive as soon as there is a plan; otherwise wait for /cbtamp/resume
     autostart: true
@@ -30,6 +30,8 @@
     horizon: 3.0
     # A pose older than this halts its robot (0.1 to 30)
     pose_timeout: 0.7
+    # A fast robot stops before pose_timeout, but not before this (0.05 to 30)
+    least_pose_timeout: 0.25
     # A node unheard for this long counts as gone (0.5 to 60)
     link_timeout: 2.0
     # Seconds without progress, beyond a half turn, that are a stall (1 to 600)
@@ -46,11 +48,11 @@
     max_retries: 30
     # Skills done by calling /ROBOT/do/SKILL, separated by commas
     work_services: ""
-    # Seconds that such a call may take (0.1 to 86400)
+    # Seconds without an answer after which its outcome is unknown (0.1 to 86400)
     work_timeout: 120.0
     # Calls made before the work counts as failed (1 to 100)
     work_attempts: 1
-    # Report the task and go on, or pause the fleet (skip or pause)
+    # Give the task to another robot, or pause the fleet (skip or pause)
     on_work_failure: "skip"
 
     # The scenario file. Executors need none
@@ -89,6 +91,10 @@
     sim: "none"
     # Give ideal robots a margin and a turn rate, so that simulated wheels can drive
     on_wheels: false
+    # Most that is kept of recorded poses; the oldest go first (1 to 10000)
+    record_megabytes: 50.0
+    # Set by the launch, so that a planner that it restarts knows its own mission
+    launch_id: ""
 
     # A faults file for the loopback simulator
     faults: ""
@@ -104,3 +110,5 @@
     wheel_timeout: 0.0
     # Seconds that a command takes to reach the wheels (0 to 2)
     wheel_delay: 0.0
+    # Serve the work_services too. A 'tool' fault sets this, for every skill
+    serves_work: false

@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import os
+import secrets
 import shutil
 import signal
 import sys
@@ -34,7 +35,12 @@ def register(commands: Commands) -> None:
     parser.add_argument("--paused", action="store_true", help="plan, then wait for 'cbtamp resume'")
     parser.add_argument("--no-executors", action="store_true", help="each robot runs its own")
     parser.add_argument("--no-doctor", action="store_true", help="let real robots drive without 'cbtamp doctor'")
-    parser.add_argument("--state-dir", metavar="DIR", default="", help="keep the nodes' state here")
+    parser.add_argument(
+        "--state-dir",
+        metavar="DIR",
+        default="",
+        help="keep the nodes' state here; real robots' is in ~/.ros/cbtamp by default",
+    )
     parser.add_argument("--mission", metavar="NAME", default="", help="go on with this mission from --state-dir")
 
 
@@ -55,7 +61,8 @@ def _require_gazebo() -> None:
     python_with_bindings()
 
 
-def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
+def _run_in(arguments: argparse.Namespace, files: str) -> int:
+    """`files` is the folder for what is generated."""
     # Imported here, so that the other commands start without them.
     from cbtamp_ros.execution.planner.ledger import Ledger
     from cbtamp_ros.execution.planner.record import run_record
@@ -66,6 +73,7 @@ def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
 
     wanted = FleetArguments(
         **{name: getattr(arguments, name) for name in ("scenario", "sim", "speedup", "driver", "tf", "mission")},
+        state_dir=arguments.state_dir,
         faults=arguments.faults or "",
         params_file=arguments.params or "",
         keep_running=arguments.keep_running,
@@ -76,14 +84,11 @@ def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
         stand_in=arguments.sim == "gazebo",
         doctor=False if arguments.no_doctor else None,
     )
-    folder = journal.state_folder(state_dir).resolve()
-    description = describe_fleet(
-        wanted, folder, Machine(_python_package), given_parameters(arguments) | {"record": True}
-    )
+    launch = secrets.token_hex(4)
+    parameters = given_parameters(arguments) | {"record": True, "launch_id": launch}
+    description = describe_fleet(wanted, journal.state_folder(files).resolve(), Machine(_python_package), parameters)
+    folder = journal.state_folder(description.state_dir)
     print(*description.notes, sep="\n", file=sys.stderr)
-    if not arguments.mission:
-        for name in (journal.LEDGER_FILE, journal.TRACE_FILE):
-            (folder / name).unlink(missing_ok=True)
     for number in _ENDING_SIGNALS:
         signal.signal(number, _interrupt)
     try:
@@ -93,6 +98,7 @@ def _run_in(arguments: argparse.Namespace, state_dir: str) -> int:
     except KeyboardInterrupt:
         process, code = None, 130
     ledger = journal.read_entry(folder / journal.LEDGER_FILE, Ledger)
+    ledger = ledger if ledger and ledger.launch == launch else None
     if description.scenario and ledger and ledger.schedule:
         scenario = ledger.scenario(description.scenario)
         record = run_record(scenario, ledger, journal.read_trace(folder))

@@ -1,14 +1,14 @@
-"""`cbtamp status`, `add`, `pause`, `resume` and `replan`: commands to a running fleet."""
+"""`cbtamp status`, `add`, `pause`, `resume`, `replan`, `resolve` and `restore`: commands to a running fleet."""
 
 import argparse
 import sys
 from collections import Counter
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, get_args
 
 from cbtamp_ros.cli.common import Commands, add_command
 from cbtamp_ros.cli.running import require_ros
-from cbtamp_ros.execution.messages import EventKind, FleetState, Mission
+from cbtamp_ros.execution.messages import Event, EventKind, FleetState, Mission, OperatorCommand, WorkOutcome
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
@@ -31,7 +31,14 @@ def register(commands: Commands) -> None:
     controls = [
         add_command(commands, name, partial(control, name), text, f"cbtamp {name}") for name, text in _CONTROLS.items()
     ]
-    for parser in (status, add, *controls):
+    summary = "settle work whose outcome is unknown, or vouch for a robot's doubted pose"
+    resolve = add_command(commands, "resolve", partial(command, "resolve"), summary, "cbtamp resolve parcel done")
+    resolve.add_argument("name", metavar="TASK|ROBOT")
+    resolve.add_argument("outcome", nargs="?", choices=get_args(WorkOutcome), help="of the task's job in hand")
+    summary = "give a robot back the skills that a broken tool cost it"
+    restore = add_command(commands, "restore", partial(command, "restore"), summary, "cbtamp restore ada")
+    restore.add_argument("name", metavar="ROBOT")
+    for parser in (status, add, *controls, resolve, restore):
         parser.add_argument(
             "--timeout", type=float, default=10.0, metavar="S", help="to wait for the fleet (default 10)"
         )
@@ -57,7 +64,15 @@ def add_tasks(arguments: argparse.Namespace) -> int:
     is_piped = arguments.file == "-"
     text = sys.stdin.read(MAX_YAML_BYTES + 1) if is_piped else read_text(user_path(arguments.file), MAX_YAML_BYTES)
     with _connect(arguments) as remote:
-        answer = remote.add_tasks(text)
+        return _relay(remote.add_tasks(text))
+
+
+def command(action: Literal["resolve", "restore"], arguments: argparse.Namespace) -> int:
+    with _connect(arguments) as remote:
+        return _relay(remote.command(OperatorCommand(action, arguments.name, getattr(arguments, "outcome", None))))
+
+
+def _relay(answer: Event) -> int:
     if answer.kind != EventKind.ACCEPTED:
         raise InputError(answer.text)
     print(answer.text)
@@ -81,7 +96,11 @@ def status_lines(mission: Mission, fleet_state: FleetState | None) -> list[str]:
         notes = [f"{robot.delay:.0f} s late"] * (robot.delay >= 1)
         notes += [f"waits for {robot.waiting_for}"] * bool(robot.waiting_for)
         notes += [f"holds {task}" for task, holder in mission.payloads.items() if holder == name]
+        notes += [f"is off {skill} until restored" for skill in mission.broken.get(name, {})]
+        notes += ["is lost"] * (robot.is_lost and mission.schedule > 0)
         notes += [f"{robot.alarm.kind}: {robot.alarm.text}"] if robot.alarm else []
         lines.append(f"  {name:<14} {robot.state:<8} {place:<18} {'; '.join(notes)}".rstrip())
-    lines += [f"  {task} is set aside: {reason}" for task, reason in mission.reasons.items()]
+    for task, reason in mission.reasons.items():
+        lines.append(f"  {task}{'' if mission.tasks.get(task) == 'unknown' else ' is set aside'}: {reason}")
+    lines += [f"  {task} was {seconds:.1f} s late" for task, seconds in mission.late.items()]
     return lines

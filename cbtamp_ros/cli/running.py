@@ -66,9 +66,13 @@ def conclude(scenario: Scenario, run: Run, arguments: argparse.Namespace) -> int
     print(f"{'replans':<14}{run.replans}")
     for task, reason in run.unfinished.items():
         print(f"{'not done':<14}{task}: {reason}")
+    for task, seconds in (run.late or {}).items():
+        print(f"{'late':<14}{task}: missed its deadline by {seconds:.1f} s")
     for robot, reason in run.stats["stranded"].items():
         print(f"{'not at its end':<14} {robot}: {reason}")
-    for fault in find_faults(scenario, run)[:_MOST_FAULTS_SHOWN] if run.outcome == "done" else ():
+    if since := run.stats.get("recorded_from"):
+        print(f"{'poses':<14}kept only from {since:.0f} s on; record_megabytes sets how many")
+    for fault in find_faults(scenario, run)[:_MOST_FAULTS_SHOWN] if run.outcome == "done" and not since else ():
         print(f"{'rule broken':<14}{fault}")  # localisation was worse than the margins allow for
     if arguments.output:
         print(f"{'run record':<14}{arguments.output}")

@@ -34,8 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
     values: dict[str, object] = {"solver": "belief"} if prepared and prepared.solver == "belief" else {}
     values |= (read_parameters(arguments.params) if arguments.params else {}) | given_parameters(arguments)
     values |= {"faults": arguments.faults} if arguments.faults else {}
-    # Nobody could resume this fleet, add a task to it, or serve its calls.
-    settings = replace(group_of(Settings, values), autostart=True, keep_running=False, work_services="")
+    # Nobody could resume this fleet, or add a task to it.
+    settings = replace(
+        group_of(Settings, values), autostart=True, keep_running=False, work_services="", on_work_failure="skip"
+    )
     conditions = group_of(SimOptions, values).conditions(scenario.robots, settings.seed)
     if isinstance(prepared, Run):
         raise InputError(f"{arguments.plan}: this is the record of a run; --plan needs a plan")

@@ -1,5 +1,7 @@
 """Time that never runs backwards."""
 
+_MISSED_STEP = 5.0  # seconds; a smaller lead of another node is taken for the lag of our own /clock
+
 
 class SteadyClock:
     """Follows another clock, and treats a step back, as when a simulator restarts, as no time at all."""
@@ -16,3 +18,8 @@ class SteadyClock:
     def catch_up(self, time: float) -> None:
         """Never again read less than `time`: for a process that missed a step back."""
         self._latest = max(self._latest, time)
+
+    def meet(self, theirs: float) -> None:
+        """Call with the time of a node that was not heard before. Of two that disagree, the later time holds."""
+        if theirs > self._latest + _MISSED_STEP:
+            self.catch_up(theirs)

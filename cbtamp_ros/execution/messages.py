@@ -1,7 +1,7 @@
 """What the planner, the monitor and the executors tell each other. See docs/ros.md for the topics.
 
 Each message holds its sender's whole state, never a change, so any may be lost or repeated. An executor or a monitor
-that restarts is handed its own last message and goes on from there.
+that restarts is handed its own last message and goes on from there. New fields go at the end of a class.
 """
 
 import hashlib
@@ -17,7 +17,10 @@ from cbtamp_ros.model.geometry import Point, Pose
 Span: TypeAlias = tuple[float, float]
 Activity: TypeAlias = Literal["idle", "driving", "waiting", "working", "halted"]
 Phase: TypeAlias = Literal["waiting", "planning", "running", "paused", "idle", "done", "incomplete"]
-TaskState: TypeAlias = Literal["open", "running", "carried", "done", "set_aside"]
+TaskState: TypeAlias = Literal["open", "running", "carried", "done", "set_aside", "unknown"]
+# A call is "ready" until the monitor allows it, and "skipped" if the robot was moved away just then.
+CallStage: TypeAlias = Literal["none", "ready", "made", "done", "failed", "skipped", "unknown"]
+WorkOutcome: TypeAlias = Literal["done", "failed"]
 
 
 class _Word(str, Enum):
@@ -46,6 +49,24 @@ class AlarmKind(_Word):
     STALLED = "stalled"
     ABORTED = "aborted"
     NOT_READY = "not_ready"
+    DOUBTED = "doubted"
+    WORK_UNKNOWN = "work_unknown"
+
+
+class RobotState(_Word):
+    """The states of `monitor/state_machine.py`."""
+
+    ACTIVE = "active"
+    RETURNING = "returning"
+    NEEDS_REPLAN = "needs_replan"
+    STOPPING = "stopping"
+    STRUGGLING = "struggling"
+    NOT_READY = "not_ready"
+    WORK_UNKNOWN = "work_unknown"
+    DOUBTED = "doubted"
+    OUT_OF_TOUCH = "out_of_touch"
+    STUCK = "stuck"
+    LOST = "lost"
 
 
 class EventKind(_Word):
@@ -67,6 +88,12 @@ class EventKind(_Word):
     IDLE = "idle"
     ENDED = "ended"
     ERROR = "error"
+    LATE = "late"
+    UNKNOWN = "unknown"
+    RESOLVED = "resolved"
+    TOOL_BROKEN = "tool_broken"
+    RESTORED = "restored"
+    STORED_STATE = "stored_state"
 
 
 @dataclass(frozen=True)
@@ -75,12 +102,32 @@ class Alarm:
     text: str
 
 
+@dataclass(frozen=True)
+class Stamp:
+    """Which process sent a message, and how many it had sent by then. See `stamps.py`."""
+
+    sender: str
+    serial: int
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A robot's pose jumped at the time `since`. It is where it has `claimed`, or else where its wheels have it."""
+
+    since: float
+    claimed: Pose
+    reckoned: Pose
+    is_refuted: bool = False
+
+
 @dataclass(slots=True)
 class Status:
     """From an executor. `progress` is the last waypoint reached and `sent` the last one given to Nav2.
 
     `halted` repeats the monitor's `halt` once the robot has come to rest because of it. `at_job` is the job that it
     stands ready for. While it is `working` on a joint job, `worked` says that its own part is over.
+    `call` is how far its call of the user's service has got, and `answer` why that is not done. `caller` names this
+    executor and those that go on from its stored status.
     """
 
     mission: str = ""
@@ -98,6 +145,11 @@ class Status:
     finished_tasks: tuple[str, ...] = ()
     failed: Mapping[str, str] = field(default_factory=dict)
     obstacles: tuple[Point, ...] = ()
+    doubt: Doubt | None = None
+    call: CallStage = "none"
+    answer: str = ""
+    caller: str = ""
+    stamp: Stamp | None = field(default=None, compare=False)
 
 
 @dataclass(slots=True)
@@ -105,7 +157,12 @@ class Clearance:
     """The monitor's word on one robot. It is somewhere between the waypoints `progress` and `limit`.
 
     It may drive up to `limit` unless `halt`, the time at which it was told to stop, is set; and it may do the job
-    `go`. One that `needs_replan` is planned for afresh from its `pose`, as soon as it has `settled`.
+    `go`. Only the `caller` may make that job's call; `call` and `answer` are the last that was heard of it.
+    `credited` repeats the `since` of its executor's doubt to say that the pose is right, and `vouched` says that an
+    operator has spoken for the robot.
+
+    `condition` is its state, and `halt`, `troubled_since` and `adrift` follow from that. It is `settled` once it has
+    confirmed that it stands.
     """
 
     progress: int = 0
@@ -123,19 +180,39 @@ class Clearance:
     adrift: bool = False  # `needs_replan`, as the JSON calls it
     settled: bool = False
     obstacles: tuple[Point, ...] = ()
+    condition: RobotState = RobotState.ACTIVE
+    doubt: Doubt | None = None
+    credited: float | None = None
+    vouched: bool = False
+    caller: str | None = None
+    call: CallStage = "none"
+    answer: str = ""
 
     @property
     def needs_replan(self) -> bool:
+        """It stands, to be planned for afresh from its pose."""
         return self.adrift
 
-    @needs_replan.setter
-    def needs_replan(self, value: bool) -> None:
-        self.adrift = value
+    @property
+    def is_lost(self) -> bool:
+        """Plans go round it, and give its tasks to others."""
+        return self.condition in (RobotState.LOST, RobotState.STUCK)
+
+    @property
+    def places(self) -> list[Pose]:
+        """Where it may be, going by its last pose."""
+        if self.doubt:
+            return [self.doubt.reckoned, *(() if self.doubt.is_refuted else (self.doubt.claimed,))]
+        return [self.pose] if self.pose else []
 
 
 @dataclass(slots=True)
 class FleetState:
-    """From the monitor. `held` repeats the planner's `hold`: no clearance has grown since, and none will."""
+    """From the monitor. `held` repeats the planner's `hold`: no clearance has grown since, and none will.
+
+    `finished`, `failed` and `unknown` are about jobs, and `blamed` has the robots whose calls failed them.
+    `is_amnesic` says that the monitor has lost its memory, and wants the planner's.
+    """
 
     mission: str
     schedule: int
@@ -144,6 +221,10 @@ class FleetState:
     held: float | None = None
     finished: Mapping[str, Span] = field(default_factory=dict)
     failed: Mapping[str, str] = field(default_factory=dict)
+    blamed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    unknown: Mapping[str, str] = field(default_factory=dict)
+    is_amnesic: bool = False
+    stamp: Stamp | None = field(default=None, compare=False)
 
 
 Bulletin = FleetState  # its name in the first release
@@ -153,7 +234,10 @@ Bulletin = FleetState  # its name in the first release
 class Mission:
     """From the planner. Robots are cleared only along `schedule`, and no further while `hold` is set.
 
-    `epoch` is when the mission began, on the fleet's clock.
+    `epoch` is when the mission began, on the fleet's clock. `late` has the seconds by which tasks missed their
+    deadlines, and `broken` each robot's skills that wait for 'cbtamp restore'. An operator has `resolved` some jobs,
+    and has `vouched` for some robots as they were at a time. `recalled` is all that the planner can tell a monitor
+    that has lost its memory.
     """
 
     id: str
@@ -167,6 +251,22 @@ class Mission:
     tasks: Mapping[str, TaskState] = field(default_factory=dict)
     reasons: Mapping[str, str] = field(default_factory=dict)
     payloads: Mapping[str, str] = field(default_factory=dict)
+    late: Mapping[str, float] = field(default_factory=dict)
+    broken: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    resolved: Mapping[str, WorkOutcome] = field(default_factory=dict)
+    vouched: Mapping[str, float] = field(default_factory=dict)
+    recalled: FleetState | None = None
+    stamp: Stamp | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class OperatorCommand:
+    """It is answered by an event, `accepted` or `refused`. A `nonce` tells that from the answer to an earlier one."""
+
+    action: Literal["resolve", "restore"]
+    name: str
+    outcome: WorkOutcome | None = None
+    nonce: str = ""
 
 
 @dataclass(frozen=True)

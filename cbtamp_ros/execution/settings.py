@@ -31,7 +31,7 @@ class Settings:
     replan_time_limit: float = setting(10.0, "Seconds allowed for each try at a replan", 0.1, 3600.0)
     replan_effort: float = setting(0.1, "Share of the usual improvement that a replan gets", 0.01, 10.0)
     replan_interval: float = setting(1.0, "Least seconds from one replan to the next", 0.0, 600.0)
-    max_replans: int = setting(25, "Replans in a row without a finished job before giving up", 1, 10_000)
+    max_replans: int = setting(25, "Replans in a row without any progress before giving up", 1, 10_000)
 
     autostart: bool = setting(True, "Drive as soon as there is a plan; otherwise wait for /cbtamp/resume")
     keep_running: bool = setting(False, "Wait for more tasks instead of ending with the last one")
@@ -49,9 +49,11 @@ class Settings:
     max_retries: int = setting(30, "Goals sent to Nav2 in a row without any progress", 1, 1000)
 
     work_services: str = setting("", "Skills done by calling /ROBOT/do/SKILL, separated by commas")
-    work_timeout: float = setting(120.0, "Seconds that such a call may take", 0.1, 86_400.0)
+    work_timeout: float = setting(120.0, "Seconds without an answer after which its outcome is unknown", 0.1, 86_400.0)
     work_attempts: int = setting(1, "Calls made before the work counts as failed", 1, 100)
-    on_work_failure: str = setting("skip", "Report the task and go on, or pause the fleet", "skip", "pause")
+    on_work_failure: str = setting("skip", "Give the task to another robot, or pause the fleet", "skip", "pause")
+
+    least_pose_timeout: float = setting(0.25, "A fast robot stops before pose_timeout, but not before this", 0.05, 30.0)
 
     def __post_init__(self) -> None:
         check_ranges(self)

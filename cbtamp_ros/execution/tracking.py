@@ -10,6 +10,10 @@ YAW_ACCEPTED = YAW_TOLERANCE + 0.05
 CONTROL_PERIOD = 0.05  # seconds: Nav2's controller runs at 20 Hz
 _CORNER_CUT = 0.19  # pure pursuit cuts a corner by about this times the lookahead times the angle
 _WIDEST_ROUNDED_CORNER = 1.3  # radians; more saves stops, but the controller would lose the path
+SHORTEST_BLIND_TIME = 0.25  # seconds without a pose; with less, a hiccup of the network would stop a robot
+_STOPPING_DELAY = 0.15  # seconds from then until its wheels are told to stop
+_BLIND_SHARE = 0.75  # of its margin, that it may use up by then; less makes every arrival slower
+_RETURN_BEYOND_LEEWAY = 0.2  # metres; from farther off, the way back to its path needs a plan
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,33 @@ class Body:
 
     @property
     def approach(self) -> float:
-        """The distance over which it slows down for the end of a goal."""
+        """The distance over which it slows down for the end of a goal.
+
+        A robot that goes blind keeps its speed until it is stopped. At this pace, it gets no farther beyond the end of
+        its goal than `_BLIND_SHARE` of its margin.
+        """
+        return max(self._gentle_approach, self._blind_run(SHORTEST_BLIND_TIME) - _BLIND_SHARE * self.margin)
+
+    @property
+    def _gentle_approach(self) -> float:
         return max(self.lookahead - 0.05, 0.7 * self.speed**2 / self.acceleration)
+
+    def _blind_run(self, seconds: float) -> float:
+        return self.speed * (seconds + _STOPPING_DELAY + self.braking_time / 2)
+
+    @property
+    def blind_time(self) -> float:
+        """How long it may drive on without a pose."""
+        return (self.approach + _BLIND_SHARE * self.margin - self._blind_run(0.0)) / self.speed
+
+    @property
+    def overrun(self) -> float:
+        """How far beyond that share of its margin a blind robot gets. An ideal one does not slow down for its goal."""
+        return (
+            0.0
+            if self.turn_rate
+            else max(self.speed * (self.blind_time + _STOPPING_DELAY) - _BLIND_SHARE * self.margin, 0.0)
+        )
 
     @property
     def slowing_radius(self) -> float:
@@ -86,6 +115,21 @@ class Body:
     def leeway(self) -> float:
         """How far from its path it is off it."""
         return max(self.margin, 0.02)
+
+    @property
+    def return_reach(self) -> float:
+        """From how far off its path it may drive back with no replan."""
+        return self.leeway + _RETURN_BEYOND_LEEWAY
+
+    @property
+    def pose_noise(self) -> float:
+        """A pose that shifts by no more than this has not jumped."""
+        return max(0.6 * self.margin, 0.05)
+
+    @property
+    def small_correction(self) -> float:
+        """A jump of up to this is believed unless a scan refutes it. Two margins could absorb it, were it false."""
+        return min(max(2 * self.margin, 0.1), self.return_reach)
 
     @property
     def sharp_corner(self) -> float:

@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files so that none is ever left half written."""
 
 import codecs
+import contextlib
 import os
 import secrets
 from pathlib import Path
@@ -80,5 +81,16 @@ def _replace(target: Path, data: bytes) -> None:
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
+        _sync_folder(target.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo the renaming. Not every system can."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

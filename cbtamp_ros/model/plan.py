@@ -79,13 +79,17 @@ class Plan:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Run(Plan):
-    """True poses and times, and the actions that were completed. `unfinished` maps a task to the reason."""
+    """True poses and times, and the actions that were completed. `unfinished` maps a task to the reason.
+
+    `late` has the seconds by which each finished task missed its deadline. The first release did not record it.
+    """
 
     outcome: Outcome
     unfinished: Mapping[str, str]
     planned_makespan: float
     replans: int
     min_gap: float | None
+    late: Mapping[str, float] | None = None
 
 
 def task_spans(robots: Mapping[str, RobotPlan]) -> dict[str, tuple[float, float]]:

@@ -39,6 +39,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
     if isinstance(plan, Run):
         data |= {key: getattr(plan, key) for key in ("outcome", "planned_makespan", "replans", "min_gap")}
         data["unfinished"] = dict(plan.unfinished)
+        data |= {} if plan.late is None else {"late": dict(plan.late)}
     data["robots"] = {name: _robot_to_json(robot) for name, robot in plan.robots.items()}
     data["stats"] = dict(plan.stats)
     return data
@@ -63,6 +64,7 @@ def plan_from_json(data: Any, source: str = "plan") -> Plan:
     }
     if "outcome" not in data:
         return Plan(**common)
+    late = _get(data, "late", dict, where) if "late" in data else None
     return Run(
         **common,
         outcome=_choice(data, "outcome", get_args(Outcome), where),
@@ -70,6 +72,7 @@ def plan_from_json(data: Any, source: str = "plan") -> Plan:
         planned_makespan=_number(data, "planned_makespan", where),
         replans=_get(data, "replans", int, where),
         min_gap=None if data.get("min_gap") is None else _number(data, "min_gap", where),
+        late=late and {task: _number(late, task, f"{where}late.") for task in late},
     )
 
 

@@ -150,6 +150,11 @@ class Scenario:
     warnings: tuple[str, ...] = ()
 
     @property
+    def skills(self) -> tuple[str, ...]:
+        """Those that any robot has."""
+        return tuple(dict.fromkeys(skill for robot in self.robots.values() for skill in robot.skills))
+
+    @property
     def solids(self) -> tuple[Shape, ...]:
         """The lasting polygons that no robot may touch: obstacles and `around` stations."""
         return (*self.obstacles, *(s.shape for s in self.stations.values() if s.kind == "around"))

@@ -1,8 +1,13 @@
 """What the nodes keep on disk: each one's last word, for a restart, and the robots' poses, for a run record."""
 
+import contextlib
 import fcntl
 import json
+import math
 import os
+import secrets
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -10,12 +15,15 @@ from cbtamp_ros.execution.codec import decode, encode
 from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.model.files import user_path, write_atomically
+from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.plan import Row
 from cbtamp_ros.ros.options import ALREADY_RUNNING
 
 Entry = TypeVar("Entry")
 
 LEDGER_FILE, TRACE_FILE = "planner.json", "poses.jsonl"
+OLDER_TRACE_FILE, CLOCK_FILE = "poses.older.jsonl", "clock.json"
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 TRACE_PERIOD = 5.0  # seconds of poses that a killed node may lose; less writes more often
 
 
@@ -31,6 +39,31 @@ def state_folder(state_dir: str) -> Path:
     except OSError as error:
         raise InputError(f"state_dir: cannot create {folder}: {error.strerror}") from error
     return folder
+
+
+def boot_id() -> str:
+    """It changes whenever this computer starts, where the system tells."""
+    try:
+        return _BOOT_ID.read_text().strip()
+    except OSError:
+        return ""
+
+
+def steady_origin(folder: Path) -> float:
+    """What to add to `time.monotonic()` to get the fleet's time.
+
+    That is the wall clock as the first node to use this folder found it since the computer started. So nodes agree on
+    it, however the wall clock steps between their starts.
+    """
+    origin = time.time() - time.monotonic()
+    with contextlib.suppress(OSError), (folder / CLOCK_FILE).open("a+") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        file.seek(0)
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            return float(json.load(file)[boot_id() or "no boot id"])
+        file.truncate(0)
+        json.dump({boot_id(): origin}, file)
+    return origin
 
 
 class Journal(Generic[Entry]):
@@ -49,6 +82,21 @@ class Journal(Generic[Entry]):
     def load(self) -> Entry | None:
         return read_entry(self.path, self._kind)
 
+    def salvage(self, warn: Callable[[str], None]) -> Entry | None:
+        """Like `load`, but a file that cannot be read is put aside, and counts as none."""
+        try:
+            return self.load()
+        except InputError:
+            warn(f"{self.path} is damaged, so this node starts without it; it is kept as {put_aside(self.path).name}")
+            return None
+
+    def forget_if_rebooted(self) -> None:
+        """What was jotted before a power cut may be older than what was published."""
+        mark = self.path.with_suffix(".boot")
+        if mark.is_file() and mark.read_text(errors="replace") != boot_id():
+            self.path.unlink(missing_ok=True)
+        write_atomically(mark, boot_id())
+
     def store(self, entry: Entry) -> None:
         """Survives a power cut."""
         write_atomically(self.path, encode(entry))
@@ -65,25 +113,32 @@ def read_entry(path: Path, kind: type[Entry]) -> Entry | None:
         return decode(kind, path.read_text(errors="replace"))
     except FileNotFoundError:
         return None
-    except InputError as error:
+    except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}; delete the file to start afresh") from error
 
 
-def append_trace(folder: Path, trace: Trace) -> None:
-    """Move the trace's rows to the end of the file."""
-    with (folder / TRACE_FILE).open("a") as file:
-        file.write(f"\n{json.dumps(trace.rows)}")
+def put_aside(path: Path) -> Path:
+    return path.replace(path.with_name(f"{path.name}.damaged-{secrets.token_hex(2)}"))
+
+
+def append_trace(folder: Path, trace: Trace, megabytes: float = math.inf) -> None:
+    """Move the trace's rows to the end of the file. The older half is dropped whenever there are so many megabytes."""
+    rows = {robot: [[round(value, 4) for value in row] for row in each] for robot, each in trace.rows.items()}
     trace.rows = {}
+    with (folder / TRACE_FILE).open("a") as file:
+        file.write(f"\n{json.dumps(rows, separators=(',', ':'))}")
+        is_full = file.tell() > megabytes * 1e6 / 2
+    if is_full:
+        (folder / TRACE_FILE).replace(folder / OLDER_TRACE_FILE)
 
 
 def read_trace(folder: Path) -> dict[str, list[Row]]:
-    rows: dict[str, list[Row]] = {}
-    path = folder / TRACE_FILE
-    for line in path.read_text().splitlines() if path.exists() else ():
-        try:
-            chunk = json.loads(line)
-        except ValueError:
-            continue  # its writer was killed half way
-        for robot, more in chunk.items():
-            rows.setdefault(robot, []).extend(more)
-    return rows
+    trace = Trace()
+    for path in filter(Path.exists, (folder / OLDER_TRACE_FILE, folder / TRACE_FILE)):
+        with path.open(errors="replace") as file:
+            for line in file:
+                with contextlib.suppress(ValueError, TypeError, AttributeError):  # its writer was killed half way
+                    for robot, rows in json.loads(line).items():
+                        for moment, *pose in rows:
+                            trace.add(robot, moment, Pose(*pose))
+    return trace.rows

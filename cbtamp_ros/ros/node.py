@@ -7,6 +7,7 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
@@ -28,6 +29,7 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import load_scenario
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.nav2.fitting import on_wheels
+from cbtamp_ros.ros.journal import steady_origin
 from cbtamp_ros.ros.options import CRASHED, PARENT_VARIABLE, Wiring
 
 Value = TypeVar("Value")
@@ -42,12 +44,11 @@ HISTORY = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _HOUSEKEEPING_PERIOD = 0.2
 _CLOCK_PATIENCE = 15.0
-_MISSED_STEP_BACK = 5.0  # seconds; a smaller lead of another node is taken for the lag of our own /clock
 _WINDING_DOWN_TIMEOUT = 2.0
 _HICCUP = 0.3  # seconds of wall time for which a busy computer may not run a node
 _CALM_EVENTS = (
     *(EventKind.PLANNED, EventKind.FINISHED, EventKind.ACCEPTED, EventKind.PAUSED, EventKind.RESUMED),
-    *(EventKind.RECOVERED, EventKind.IDLE, EventKind.ENDED),
+    *(EventKind.RECOVERED, EventKind.IDLE, EventKind.ENDED, EventKind.RESOLVED, EventKind.RESTORED),
 )
 
 
@@ -64,9 +65,12 @@ class FleetNode(Node):
         self.settings = replace(
             settings,
             pose_timeout=max(settings.pose_timeout, min(hiccup, 30.0)),
+            least_pose_timeout=max(settings.least_pose_timeout, min(hiccup, 30.0) * (self.wiring.sim != "none")),
             link_timeout=max(settings.link_timeout, min(2 * hiccup, 60.0)),
         )
         self._started = time.monotonic()
+        self._is_simulated = bool(self.get_parameter("use_sim_time").value)
+        self._origin = time.time() - self._started
         self._event_publisher: Any = None
         self.every_wall(_HOUSEKEEPING_PERIOD, self._keep_house)
 
@@ -91,17 +95,20 @@ class FleetNode(Node):
         scenario = load_scenario(self.wiring.scenario)
         return on_wheels(scenario) if self.wiring.on_wheels else scenario
 
-    def now(self) -> float:
-        return self.steady.read(self.get_clock().now().nanoseconds * 1e-9)
+    def keep_time_with(self, folder: Path) -> None:
+        """Read the same time as the other nodes that use this folder. Call it before any `now`."""
+        if not self._is_simulated:
+            self._origin = steady_origin(folder)
 
-    def catch_up_with(self, fleet_time: float) -> None:
-        """For a node that has just started, and so may have missed a step back that the others have lived through."""
-        if fleet_time > self.now() + _MISSED_STEP_BACK:
-            self.steady.catch_up(fleet_time)
+    def now(self) -> float:
+        """No step of the system's clock shows in it."""
+        if self._is_simulated:
+            return self.steady.read(self.get_clock().now().nanoseconds * 1e-9)
+        return self._origin + time.monotonic()
 
     def start_ticking(self) -> None:
         """A simulated clock reads 0 until its first message, so there are no ticks before that."""
-        self.create_timer(TICK, lambda: self.tick(self.now()))
+        (self.create_timer if self._is_simulated else self.every_wall)(TICK, lambda: self.tick(self.now()))
 
     def every_wall(self, seconds: float, callback: Callable[[], None]) -> Any:
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))

@@ -49,6 +49,8 @@ class Wiring:
     watchdog_timeout: float = setting(0.5, "Seconds without a command before the watchdog stops the wheels", 0.1, 5.0)
     sim: str = setting("none", "The simulator that the launch has started", "none", "loopback", "gazebo")
     on_wheels: bool = setting(False, "Give ideal robots a margin and a turn rate, so that simulated wheels can drive")
+    record_megabytes: float = setting(50.0, "Most that is kept of recorded poses; the oldest go first", 1.0, 10_000.0)
+    launch_id: str = setting("", "Set by the launch, so that a planner that it restarts knows its own mission")
 
     def __post_init__(self) -> None:
         check_ranges(self)
@@ -63,6 +65,7 @@ class SimOptions:
     nav2_on_robot: bool = setting(True, "If false, a 'silent' fault also cuts the wheels off from Nav2's commands")
     wheel_timeout: float = setting(0.0, "Seconds that wheels keep their last command; 0 is for ever", 0.0, 60.0)
     wheel_delay: float = setting(0.0, "Seconds that a command takes to reach the wheels", 0.0, 2.0)
+    serves_work: bool = setting(False, "Serve the work_services too. A 'tool' fault sets this, for every skill")
 
     def __post_init__(self) -> None:
         check_ranges(self)

@@ -83,6 +83,15 @@ class TransformTree:
         cure = "give AMCL its initial pose, and undock a TurtleBot 4, whose lidar is off on the dock"
         return f"TF has odometry, but lacks {self._map_frame} -> {orphan}; {cure}"
 
+    def odometry(self, frame: str) -> Pose | None:
+        """A frame's pose in that of its odometry. None if no localiser stands between that and the map."""
+        pose = Pose(0.0, 0.0)
+        for link in (self._links[each] for each in self._chain(frame)[:-1]):
+            pose = compose(link.pose, pose)
+            if link.received < math.inf:
+                return None if link.parent == self._map_frame else pose
+        return None
+
     def lookup(self, frame: str, now: float) -> tuple[Pose, str | None] | None:
         """A frame's pose on the map, and the moving frame nearest to it: for a robot, that of its odometry."""
         pose, moving = Pose(0.0, 0.0), None
@@ -115,6 +124,9 @@ class PoseListener:
             self.trees |= dict.fromkeys(bases, tree)
             node.create_subscription(TFMessage, topic, partial(self._receive, tree, bases), live)
             node.create_subscription(TFMessage, f"{topic}_static", partial(tree.update, received=math.inf), STATIC_TF)
+
+    def odometry(self, robot: str) -> Pose | None:
+        return self.trees[robot].odometry(names.filled_in(self._node.wiring.base_frame, robot))
 
     def _receive(self, tree: TransformTree, bases: dict[str, str], message: TFMessage) -> None:
         now = self._node.now()

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import rclpy
@@ -12,8 +13,8 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from cbtamp_ros.execution.codec import decode
-from cbtamp_ros.execution.messages import Event, FleetState, Mission, request_id
+from cbtamp_ros.execution.codec import decode, encode
+from cbtamp_ros.execution.messages import Event, FleetState, Mission, OperatorCommand, request_id
 from cbtamp_ros.model.errors import CbtampError, InputError
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.node import HISTORY, LATCHED
@@ -84,16 +85,25 @@ class Remote:
 
     def add_tasks(self, text: str) -> Event:
         """The planner's answer. A comment makes the request unique, so that no earlier answer is taken for it."""
-        text += f"\n# request {time.time_ns()}-{os.getpid()}\n"
+        return self._ask(names.ADD_TASKS, f"{text}\n# request {_nonce()}\n", _SCREENING_TIMEOUT)
+
+    def command(self, command: OperatorCommand) -> Event:
+        return self._ask(names.COMMANDS, encode(replace(command, nonce=_nonce())), self._timeout)
+
+    def _ask(self, topic: str, text: str, seconds: float) -> Event:
         events, wanted = self.collect(names.EVENTS, Event, HISTORY), request_id(text)
-        publisher = self.node.create_publisher(String, names.ADD_TASKS, 1)
+        publisher = self.node.create_publisher(String, topic, 1)
         self._await_planner(
             lambda: (
-                any(each.node_name == "planner" for each in self.node.get_subscriptions_info_by_topic(names.ADD_TASKS))
+                any(each.node_name == "planner" for each in self.node.get_subscriptions_info_by_topic(topic))
                 and publisher.get_subscription_count()
             )
         )
         publisher.publish(String(data=text))
-        if not self.spin_until(lambda: any(event.request == wanted for event in events), _SCREENING_TIMEOUT):
-            raise CbtampError("the planner has not answered yet; 'cbtamp status' will show whether it took the tasks")
+        if not self.spin_until(lambda: any(event.request == wanted for event in events), seconds):
+            raise CbtampError("the planner has not answered yet; 'cbtamp status' will show what became of the request")
         return next(event for event in events if event.request == wanted)
+
+
+def _nonce() -> str:
+    return f"{time.time_ns()}-{os.getpid()}"

@@ -4,14 +4,17 @@ import math
 import os
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from cbtamp_ros.model.fields import Field
 from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.geometry import Point, Shape
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
 
-FaultKind: TypeAlias = Literal["stall", "silent", "blind", "slow", "abort", "crash", "dead", "push", "block"]
+FaultKind: TypeAlias = Literal[
+    "stall", "silent", "blind", "slow", "abort", "crash", "dead", "push", "block", "jump", "tool"
+]
+ToolFault: TypeAlias = Literal["fail", "hang"]
 
 _KEYS: dict[FaultKind, tuple[str, ...]] = {
     "stall": ("robot", "seconds"),
@@ -23,6 +26,8 @@ _KEYS: dict[FaultKind, tuple[str, ...]] = {
     "dead": ("robot",),
     "push": ("robot", "by"),
     "block": ("polygon", "seconds"),
+    "jump": ("robot", "by", "seconds"),
+    "tool": ("robot", "does", "seconds"),
 }
 
 
@@ -37,6 +42,7 @@ class Fault:
     factor: float = 1.0
     by: Point = (0.0, 0.0)
     polygon: Shape = None
+    does: ToolFault = "fail"
 
 
 def load_faults(path: str | os.PathLike[str], robots: Collection[str]) -> tuple[Fault, ...]:
@@ -60,6 +66,8 @@ def _fault(entry: Field, robots: Collection[str]) -> Fault | None:
         return None
     keys = _KEYS[kind]
     entry.allow(("at", "fault", *keys))
+    if kind == "tool" and not entry["does"]:
+        entry["does"].problem("is missing; choose from fail, hang")
     must_end = kind in ("stall", "silent", "blind")
     return Fault(
         at=entry["at"].number(low=0),
@@ -69,4 +77,5 @@ def _fault(entry: Field, robots: Collection[str]) -> Fault | None:
         factor=entry["factor"].number(low=0.01, high=1) if "factor" in keys else 1.0,
         by=entry["by"].point() if "by" in keys else (0.0, 0.0),
         polygon=entry["polygon"].polygon() if "polygon" in keys else None,
+        does=entry["does"].choice(get_args(ToolFault), "fail") if "does" in keys else "fail",
     )

@@ -46,3 +46,9 @@ def _beams_crossing(segments: Floats, yaw: float) -> tuple[Ints, Ints]:
     counts = np.maximum(np.floor(low + np.abs(sweep) + 1e-9).astype(int) - first + 1, 0)
     hit = np.repeat(np.arange(len(segments)), counts)
     return hit, (first[hit] + np.arange(len(hit)) - (np.cumsum(counts) - counts)[hit]) % BEAMS
+
+
+def hits_of(ranges: Floats, first_angle: float = 0.0, step: float = math.tau / BEAMS) -> Floats:
+    """Where the beams of a scan ended, in the scanner's frame. Those that met nothing are left out."""
+    beams = np.flatnonzero(np.isfinite(ranges))
+    return np.asarray((ranges[beams] * np.exp(1j * (first_angle + step * beams))).reshape(-1, 1).view(np.float64))

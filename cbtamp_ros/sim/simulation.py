@@ -4,27 +4,35 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from cbtamp_ros.execution.executor import Executor
-from cbtamp_ros.execution.messages import Event, FleetState, Status
+from cbtamp_ros.execution.messages import Event, FleetState, Mission, Status
 from cbtamp_ros.execution.monitor import Monitor
+from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
 from cbtamp_ros.execution.planner.coordinator import Coordinator
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.record import run_record
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.ports import UNKNOWN, GoalResult, Tool
+from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Run
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.sim.controller import ControllerGoal
+from cbtamp_ros.sim.laser import BEAMS, Laser, hits_of
 from cbtamp_ros.sim.world import Conditions, World
 
 COORDINATOR, MONITOR = "/planner", "/monitor"
 PLANNING_SECONDS = 0.4  # fixed, so that a seed gives the same run on any machine
 _CYCLES_PER_TICK = 2
+_RANGE_NOISE = 0.015  # metres, as a TurtleBot's lidar has at close range
 
 
 class SimDriver:
@@ -59,8 +67,11 @@ class SimDriver:
 class Simulation:
     """Nodes are named by their robot, or `COORDINATOR` or `MONITOR`.
 
-    Those in `down` do not run, and those in `cut_off` run but exchange no messages. `skew` is added to an executor's
-    clock. `restart` replaces a node by a new one that knows only what the old one had stored.
+    Those in `down` do not run, and those in `cut_off` run but exchange no messages. `skew` is added to a node's clock.
+    A message takes as many seconds as `delays` gives, and arrives once for each. `restart` replaces a node by a new
+    one that knows only what the old one had stored.
+
+    Robots call their own simulated tools unless `tools` are given. With a `tool` fault, every skill is done by a call.
     """
 
     def __init__(
@@ -72,11 +83,18 @@ class Simulation:
         tools: dict[str, Tool] | None = None,
     ) -> None:
         conditions = conditions or Conditions()
-        self._scenario, self._settings, self._tools = scenario, settings or Settings(), tools or {}
+        self._scenario, self._settings = scenario, settings or Settings()
+        if not self._settings.work_services and any(fault.kind == "tool" for fault in conditions.faults):
+            self._settings = replace(self._settings, work_services=",".join(scenario.skills))
         self._planner = planner or Planner(self._settings)
         self._loss, self._rng = conditions.loss, random.Random(conditions.seed)
         self._planning: list[tuple[float, Future[Any], Callable[[], Any]]] = []
         self.world = World(scenario, conditions)
+        self._tools = tools or {name: robot.tool for name, robot in self.world.robots.items()}
+        self._floor, self._laser = FloorPlan(scenario), Laser(scenario)
+        self._range_noise = np.random.default_rng(abs(conditions.seed))
+        self._in_transit: list[tuple[float, str, Callable[[], None]]] = []
+        self.delays: Callable[[], Sequence[float]] | None = None
         self.down: set[str] = set()
         self.cut_off: set[str] = set()
         self.skew: dict[str, float] = {}
@@ -86,19 +104,23 @@ class Simulation:
         self.drivers: dict[str, SimDriver] = {}
         self.executors: dict[str, Executor] = {}
         self.coordinator = self._new_coordinator(Ledger("simulation", paused=not self._settings.autostart))
-        self.monitor = Monitor(scenario.robots, self._settings)
+        self.monitor = Monitor(scenario.robots, self._settings, None, self._floor)
         for name in scenario.robots:
             self.restart(name)
 
     def _new_coordinator(self, ledger: Ledger) -> Coordinator:
         return Coordinator(self._scenario, ledger, self._planner, self._submit, self._settings)
 
-    def restart(self, node: str) -> None:
+    def restart(self, node: str, has_lost_its_file: bool = False) -> None:
+        """The planner keeps two copies of its ledger, and so outlives the loss of one."""
         self.down.discard(node)
+        if has_lost_its_file:
+            self.statuses.pop(node, None)
+            self.fleet_state = None if node == MONITOR else self.fleet_state
         if node == COORDINATOR:
             self.coordinator = self._new_coordinator(self.coordinator.ledger)
         elif node == MONITOR:
-            self.monitor = Monitor(self._scenario.robots, self._settings, self.fleet_state)
+            self.monitor = Monitor(self._scenario.robots, self._settings, self.fleet_state, self._floor)
         else:
             self.drivers[node] = driver = SimDriver(self.world, node)
             self.executors[node] = Executor(
@@ -115,53 +137,77 @@ class Simulation:
         is_cut = any(node in self.down or node in self.cut_off for node in (sender, receiver))
         return not is_cut and self._rng.random() >= self._loss
 
+    def _clock(self, node: str) -> float:
+        return self.world.time + self.skew.get(node, 0.0)
+
+    def _send(self, sender: str, receiver: str, hear: Callable[..., None], *message: object) -> None:
+        if not self._reaches(sender, receiver):
+            return
+        for delay in self.delays() if self.delays else (0.0,):
+            if delay:
+                self._in_transit.append((self.world.time + delay, receiver, partial(hear, *message)))
+            else:
+                hear(*message)
+
+    def _hear_status(self, robot: str, status: Status) -> None:
+        self.monitor.hear_status(self._clock(MONITOR), robot, status)
+
+    def _hear_fleet_state(self, node: str, fleet_state: FleetState) -> None:
+        logic = self.coordinator if node == COORDINATOR else self.executors[node]
+        logic.hear_fleet_state(self._clock(node), fleet_state)
+
+    def _hear_mission(self, mission: Mission) -> None:
+        self.monitor.hear_mission(mission)
+
+    def _hear_schedule(self, node: str, schedule: Schedule) -> None:
+        (self.monitor if node == MONITOR else self.executors[node]).hear_schedule(schedule)
+
     def step(self) -> None:
         """A tenth of a second."""
         for _ in range(_CYCLES_PER_TICK):
             self.world.step()
-        now = self.world.time
+        arrived = [each for each in self._in_transit if each[0] <= self.world.time]
+        self._in_transit = [each for each in self._in_transit if each[0] > self.world.time]
+        for _, receiver, hear in arrived:
+            if receiver not in self.down:
+                hear()
         for name, executor in self.executors.items():
-            self._step_executor(name, executor, now)
-        if MONITOR not in self.down and (fleet_state := self.monitor.tick(now)):
+            self._step_executor(name, executor)
+        if MONITOR not in self.down and (fleet_state := self.monitor.tick(self._clock(MONITOR))):
             self.fleet_state = fleet_state
             self._collect(self.monitor.events)
-            for name, executor in self.executors.items():
-                if self._reaches(MONITOR, name):
-                    executor.hear_fleet_state(now + self.skew.get(name, 0.0), fleet_state)
-            if self._reaches(MONITOR, COORDINATOR):
-                self.coordinator.hear_fleet_state(now, fleet_state)
+            for node in (*self.executors, COORDINATOR):
+                self._send(MONITOR, node, self._hear_fleet_state, node, fleet_state)
         if COORDINATOR not in self.down:
-            self._step_coordinator(now)
+            self._step_coordinator()
 
-    def _step_executor(self, name: str, executor: Executor, now: float) -> None:
-        robot, own_time = self.world.robots[name], now + self.skew.get(name, 0.0)
+    def _step_executor(self, name: str, executor: Executor) -> None:
+        robot = self.world.robots[name]
         if robot.has_pose:
-            executor.see(own_time, robot.believed)
-            if name not in self.cut_off and self._rng.random() >= self._loss:
-                self.monitor.see(now, name, robot.believed)
+            executor.see(self._clock(name), robot.believed, robot.odometry)
+            if not self.cut_off & {name, MONITOR} and self._rng.random() >= self._loss:
+                self.monitor.see(self._clock(MONITOR), name, robot.believed, robot.odometry)
+                if self.monitor.wants_scan(name):
+                    ranges = self._laser.scan(self.world, name) + self._range_noise.normal(0, _RANGE_NOISE, BEAMS)
+                    self.monitor.see_scan(name, hits_of(ranges))
         if name not in self.down:
-            self.statuses[name] = status = executor.tick(own_time)
-            if self._reaches(name, MONITOR):
-                self.monitor.hear_status(now, name, status)
+            self.statuses[name] = status = executor.tick(self._clock(name))
+            self._send(name, MONITOR, self._hear_status, name, status)
 
-    def _step_coordinator(self, now: float) -> None:
-        while self._planning and self._planning[0][0] <= now + 1e-9:
+    def _step_coordinator(self) -> None:
+        while self._planning and self._planning[0][0] <= self.world.time + 1e-9:
             _, future, call = self._planning.pop(0)
             try:
                 future.set_result(call())
             except CbtampError as error:
                 future.set_exception(error)
-        mission, ledger = self.coordinator.tick(now), self.coordinator.ledger
+        mission, ledger = self.coordinator.tick(self._clock(COORDINATOR)), self.coordinator.ledger
         self._collect(self.coordinator.events)
-        self.world.epoch = ledger.epoch
-        if self._reaches(COORDINATOR, MONITOR):
-            self.monitor.hear_mission(mission)
-        if ledger.schedule:  # latched: it arrives sooner or later
-            if self._reaches(COORDINATOR, MONITOR):
-                self.monitor.hear_schedule(ledger.schedule)
-            for name, executor in self.executors.items():
-                if self._reaches(COORDINATOR, name):
-                    executor.hear_schedule(ledger.schedule)
+        if self.world.epoch is None and ledger.epoch is not None:
+            self.world.epoch = ledger.epoch - (mission.time - self.world.time)
+        self._send(COORDINATOR, MONITOR, self._hear_mission, mission)
+        for node in (MONITOR, *self.executors) if ledger.schedule else ():  # latched: it arrives sooner or later
+            self._send(COORDINATOR, node, self._hear_schedule, node, ledger.schedule)
 
     def _collect(self, events: list[Event]) -> None:
         self.events += events

@@ -16,9 +16,10 @@ from cbtamp_ros.model.geometry import Point, Pose, Shape
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.chassis import Chassis, Localiser
 from cbtamp_ros.sim.controller import Command, ControllerGoal, ControllerServer
-from cbtamp_ros.sim.faults import Fault
+from cbtamp_ros.sim.faults import Fault, ToolFault
 from cbtamp_ros.sim.filtering import FilterError, FleetFilter
 from cbtamp_ros.sim.pursuit import CYCLE, LOCAL_WINDOW
+from cbtamp_ros.sim.tool import SimTool
 from cbtamp_ros.world.walls import Walls
 
 COSTMAP_CELL = 0.05
@@ -48,7 +49,8 @@ class Conditions:
 class SimRobot:
     """Goals and cancels go through `send` and `cancel`, which hold them back while the robot is silent.
 
-    Its wheels are driven by `server`, or by a real Nav2 from the first call of `command_wheels`.
+    Its wheels are driven by `server`, or by a real Nav2 from the first call of `command_wheels`. Its `odometry` knows
+    only of what its wheels did, and its `believed` pose is as false as its localiser and any `jump` make it.
     """
 
     def __init__(self, robot: Robot, localiser: Localiser | FilterError, conditions: Conditions | None = None) -> None:
@@ -57,6 +59,10 @@ class SimRobot:
         self.server = ControllerServer(self.chassis)
         self.localiser = localiser
         self.believed = self.localiser.estimate(robot.start)
+        self.odometry = robot.start
+        self.tool = SimTool(robot.skills)
+        self._pushed_by = 0.0, 0.0
+        self._is_blind = False
         self.is_connected = self.has_pose = self.has_nav2 = True
         self.crashes = 0
         self.faults: list[tuple[float, Fault]] = []
@@ -107,19 +113,37 @@ class SimRobot:
             self._in_transit.append(partial(receiver, message))
 
     def step(self, now: float, blocks: Shape | None) -> None:
-        is_blind = False
+        tool_faults: set[ToolFault] = set()
         if self.faults:
             self.faults = [(until, fault) for until, fault in self.faults if until > now]
             kinds = {fault.kind for _, fault in self.faults}
-            is_blind, self.is_connected = "blind" in kinds, not kinds & {"silent", "dead"}
-            self.has_pose, self.has_nav2 = self.is_connected and not is_blind, "crash" not in kinds
+            tool_faults = {fault.does for _, fault in self.faults if fault.kind == "tool"}
+            tool_faults |= {"hang"} if "dead" in kinds else set()
+            self._is_blind, self.is_connected = "blind" in kinds, not kinds & {"silent", "dead"}
+            self.has_pose, self.has_nav2 = self.is_connected and not self._is_blind, "crash" not in kinds
             factor = min((fault.factor for _, fault in self.faults), default=1.0)
             self.chassis.power = 0.0 if kinds & {"stall", "dead"} else factor
         while self.is_connected and self._in_transit:
             self._in_transit.pop(0)()
         self._turn_wheels(now, blocks)
-        if not is_blind:
-            self.believed = self.localiser.estimate(self.chassis.pose)
+        self.tool.is_connected = self.is_connected
+        self.tool.step(now, tool_faults)
+        self.localise()
+
+    def localise(self) -> None:
+        if self._is_blind:
+            return
+        truth, (dx, dy) = self.chassis.pose, self._pushed_by
+        self.odometry = Pose(truth.x - dx, truth.y - dy, truth.yaw) if dx or dy else truth
+        self.believed = believed = self.localiser.estimate(truth)
+        for x, y in (fault.by for _, fault in self.faults if fault.kind == "jump"):
+            self.believed = believed = Pose(believed.x + x, believed.y + y, believed.yaw)
+
+    def push_to(self, x: float, y: float) -> None:
+        chassis, (dx, dy) = self.chassis, self._pushed_by
+        self._pushed_by = dx + x - chassis.pose.x, dy + y - chassis.pose.y
+        chassis.pose, chassis.speed, chassis.spin = Pose(x, y, chassis.pose.yaw), 0.0, 0.0
+        self.localise()
 
     def _turn_wheels(self, now: float, blocks: Shape | None) -> None:
         self._time = now
@@ -213,9 +237,7 @@ class World:
                 np.hypot(*(spots - other.pose.point).T) - chassis.body.size - other.body.size - _run_out(other)
             )
         is_open = np.logical_and.accumulate(np.all([room >= min(room[0], 0) - 1e-9 for room in rooms], axis=0))
-        x, y = spots[is_open][-1].tolist()
-        chassis.pose, chassis.speed, chassis.spin = Pose(x, y, chassis.pose.yaw), 0.0, 0.0
-        self.robots[name].believed = self.robots[name].localiser.estimate(chassis.pose)
+        self.robots[name].push_to(*spots[is_open][-1].tolist())
 
     def seen_by(self, name: str) -> Sequence[Point]:
         """The outlines of blocks within a robot's local costmap, displaced as its localisation displaces them."""

@@ -22,10 +22,10 @@ def motion_faults(robot: Robot, path: Floats, rules: Rules) -> Iterator[str]:
         yield "does not begin at its start"
     if robot.end is not None and math.dist(path[-1, 1:3], robot.end) > rules.slack(robot):
         yield "does not finish at its end"
-    if rules.executed:
-        return
     if robot.end_yaw is not None and angle_between(path[-1, 3], robot.end_yaw) > rules.radians:
         yield "does not finish with the yaw of its end"
+    if rules.executed:
+        return
     seconds, dx, dy, _ = np.diff(path, axis=0).T
     length = np.hypot(dx, dy)
     wrong = {

@@ -108,12 +108,10 @@ def test_a_failed_call_is_made_again_as_often_as_allowed():
     assert (run.outcome, tool.calls) == ("done", 2)
 
 
-@pytest.mark.parametrize(("result", "reason"), [(JAMMED, "jammed"), (None, "did not answer within 5 s")])
-def test_failed_work_is_reported_and_the_rest_is_finished(result, reason):
-    tool = ScriptedTool(result, GOOD)
-    run = simulation("two_doors", tools={"a": tool}, work_services="scan", work_timeout=5.0).run(200)
+def test_failed_work_is_reported_and_the_rest_is_finished():
+    run = simulation("two_doors", tools={"a": ScriptedTool(JAMMED, GOOD)}, work_services="scan").run(200)
     assert list(run.unfinished) == ["near"]
-    assert reason in run.unfinished["near"]
+    assert "jammed" in run.unfinished["near"]
     assert actions(run, "beyond")
 
 

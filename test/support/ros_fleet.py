@@ -45,7 +45,7 @@ class Fleet(Remote):
     """`cbtamp fleet` as a context manager, and a node that watches it."""
 
     def __init__(self, folder, site, *options, faults=None, parameters=None, environment=None):
-        self._environment = {**os.environ, **isolated({}), **(environment or {})}
+        self._environment = {**os.environ, **isolated({}), "ROS_HOME": str(folder / "ros"), **(environment or {})}
         super().__init__(PATIENCE, int(self._environment["ROS_DOMAIN_ID"]))
         self.scenario_file = site if isinstance(site, Path) else folder / "site.yaml"
         self._record, self._log = folder / "run.json", folder / "fleet.log"

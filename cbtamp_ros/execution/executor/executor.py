@@ -1,16 +1,19 @@
 """Drives one robot as far as the monitor has cleared it, does its jobs, and watches it meanwhile."""
 
 import math
-from collections import deque
+from collections import ChainMap, deque
 from typing import NamedTuple
 
+from cbtamp_ros.execution.clock import SteadyClock
 from cbtamp_ros.execution.executor.path_follower import PathFollower
-from cbtamp_ros.execution.executor.work import Work
-from cbtamp_ros.execution.messages import Activity, Alarm, AlarmKind, Clearance, FleetState, Span, Status
+from cbtamp_ros.execution.executor.work import Stance, Worker
+from cbtamp_ros.execution.messages import Activity, Alarm, AlarmKind, Clearance, FleetState, RobotState, Status
 from cbtamp_ros.execution.ports import Driver, Tool
+from cbtamp_ros.execution.pose_tracker import PoseTracker
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.execution.stamps import Inbox, Stamper
 from cbtamp_ros.model.geometry import Point, Pose, wrap
 
 # What counts as standing. Stricter values wait longer before each job, and for ever under a noisy localiser.
@@ -27,7 +30,8 @@ class _Sighting(NamedTuple):
 class Executor:
     """Feed it messages and poses as they come, and call `tick` about ten times a second.
 
-    `memory` is the last status of an earlier process. Store each status before publishing it.
+    `memory` is the last status of an earlier process. Store each status before publishing it, and before the next
+    tick: that is what keeps a call from being made twice.
     """
 
     def __init__(
@@ -35,18 +39,18 @@ class Executor:
     ) -> None:
         self.name = name
         self.route: Route | None = None
-        self._driver, self._tool, self._settings = driver, tool, settings
+        self._driver, self._settings = driver, settings
         self._follower = PathFollower(driver, settings)
+        self._worker = Worker(tool, settings, memory)
+        self._tracker = PoseTracker()
+        self._clock, self._stamper, self._inbox = SteadyClock(), Stamper(), Inbox()
         self._memory = memory
         self._schedule: Schedule | None = None
         self._fleet_state: FleetState | None = None
         self._heard_at = -math.inf
         self._poses: deque[_Sighting] = deque()
-        self._finished: dict[str, Span] = {}
-        self._finished_tasks: tuple[str, ...] = ()
-        self._failed: dict[str, str] = {}
-        self._work: Work | None = None
-        self._replan_cause: Alarm | None = None
+        self._is_off_path = self._is_returning = False
+        self._blocked: Alarm | None = None  # it lasts until there is a new plan
         self._obstacles: tuple[Point, ...] = ()
         self._has_taken_over = False
 
@@ -54,73 +58,83 @@ class Executor:
         if self.name not in schedule.itineraries or not schedule.replaces(self._schedule):
             return
         is_new_mission = self._schedule is None or schedule.mission != self._schedule.mission
-        self._schedule, self.route = schedule, Route(schedule, self.name)
+        self._schedule, self.route = schedule, (route := Route(schedule, self.name))
+        self._tracker.body = route.body
         if is_new_mission:
-            self._begin(schedule, self.route)
+            memory = self._memory if self._memory and self._memory.mission == schedule.mission else Status()
+            self._memory, self._has_taken_over = None, False
+            self._worker.begin_mission(route, memory)
+            self._restart_at(min(memory.progress, route.last))
+        self._worker.adopt(route)
         self._follower.allow_retries()
-        if self._follower.progress < self.route.first:
-            self._follower.restart(self.route.first)
-            self._replan_cause, self._obstacles = None, ()
-        # The planner knew of every job that it left out.
-        jobs = {job.id for _, job in self.route.stops}
-        self._finished = {job: span for job, span in self._finished.items() if job in jobs}
-        self._failed = {job: reason for job, reason in self._failed.items() if job in jobs}
+        if self._follower.progress < route.first:
+            self._restart_at(route.first)
 
-    def _begin(self, schedule: Schedule, route: Route) -> None:
-        memory = self._memory if self._memory and self._memory.mission == schedule.mission else Status()
-        self._memory, self._work, self._replan_cause, self._has_taken_over = None, None, None, False
-        self._follower.restart(min(memory.progress, route.last))
-        self._finished, self._finished_tasks = dict(memory.finished), memory.finished_tasks
-        self._failed = dict(memory.failed)
-        for _, job in route.stops:
-            if job.id == memory.working and job.skill in self._settings.served_skills:
-                self._failed[job.id] = f"the executor restarted during do/{job.skill}, so its outcome is unknown"
+    def _restart_at(self, waypoint: int) -> None:
+        self._follower.restart(waypoint)
+        self._is_off_path, self._blocked, self._obstacles = False, None, ()
 
     def hear_fleet_state(self, now: float, fleet_state: FleetState) -> None:
-        self._fleet_state, self._heard_at = fleet_state, now
+        now = self._clock.read(now)
+        if self._inbox.accepts(now, fleet_state.stamp):
+            self._fleet_state, self._heard_at = fleet_state, now
 
-    def see(self, now: float, pose: Pose) -> None:
+    def see(self, now: float, pose: Pose, odometry: Pose | None = None) -> None:
+        now = self._clock.read(now)
+        self._tracker.see(now, pose, odometry)
         self._poses.append(_Sighting(now, pose))
         while len(self._poses) > 2 and self._poses[1].time <= now - _STILL_WINDOW:
             self._poses.popleft()
 
     def tick(self, now: float) -> Status:
-        pose = (
-            self._poses[-1].pose if self._poses and now - self._poses[-1].time <= self._settings.pose_timeout else None
-        )
-        route, schedule = self.route, self._schedule
+        now, route, schedule, worker = self._clock.read(now), self.route, self._schedule, self._worker
         if route is None or schedule is None:
-            return Status(alarm=self._alarm(pose))
-        if not self._has_taken_over:
-            self._follower.take_over(now)
-            self._has_taken_over = self._driver.missing() is None
+            return Status(alarm=self._alarm(now), stamp=self._stamper.next())
+        self._take_over(now)
         clearance = self._clearance(schedule)
+        pose = self._credible_pose(now, route, clearance)
         if pose and clearance:
             self._locate(route, pose, clearance)
-        self._tend_work(now, route, pose, clearance)
-        state, ready_for = self._act(now, route, pose, clearance)
-        resting = pose is not None and not self._follower.has_goal and self._is_still(route)
+        was_busy = worker.is_busy
+        if clearance:
+            worker.notice_forgotten_call(route, clearance)
+        worker.tick(now, self._stance(now, route, pose), clearance, self._fleet_state)
+        # The end of a job is stored before the robot moves.
+        state, ready_for = self._act(now, route, None if was_busy else pose, clearance)
+        is_driven = self._follower.has_goal or not self._has_taken_over
+        resting = not (is_driven or self._is_stale(now)) and self._is_still(route)
         at_job = ready_for if resting else None
         if pose and clearance and at_job and at_job.id == clearance.go and self._fleet_state:
-            start = self._fleet_state.time + now - self._heard_at
-            self._work, state = Work(at_job, now, start, pose.point, self._tool, self._settings), "working"
+            worker.begin(at_job, self._fleet_state.time + now - self._heard_at, pose.point)
         return Status(
             mission=schedule.mission,
             schedule=schedule.id,
-            state=state,
+            state="working" if worker.is_busy else "waiting" if was_busy else state,
             progress=self._follower.progress,
             sent=self._follower.sent,
             resting=resting,
             halted=clearance.halt if clearance and resting else None,
-            alarm=self._alarm(pose),
+            alarm=self._alarm(now),
             at_job=at_job.id if at_job else None,
-            working=self._work.job.id if self._work else None,
-            worked=self._work is not None and self._work.is_over,
-            finished=self._finished,
-            finished_tasks=self._finished_tasks,
-            failed=self._failed,
+            working=worker.work.job.id if worker.work else None,
+            worked=worker.is_through,
+            finished=worker.finished,
+            finished_tasks=worker.finished_tasks,
+            failed=worker.failed,
             obstacles=self._obstacles,
+            doubt=self._tracker.doubt,
+            call=worker.call.stage if worker.call else "none",
+            answer=worker.call.answer if worker.call else "",
+            caller=worker.caller,
+            stamp=self._stamper.next(),
         )
+
+    def _take_over(self, now: float) -> None:
+        """A Nav2 that was out of reach may still have a goal, like one that an earlier process left."""
+        is_there = self._driver.missing() is None
+        if not (is_there and self._has_taken_over):
+            self._follower.take_over(now)
+        self._has_taken_over = is_there
 
     def _clearance(self, schedule: Schedule) -> Clearance | None:
         """The monitor's latest word. Waypoint numbers carry over, but mean nothing beyond a schedule that we lack."""
@@ -129,64 +143,59 @@ class Executor:
             return None
         return fleet_state.robots.get(self.name)
 
+    def _is_stale(self, now: float) -> bool:
+        return now - self._tracker.seen_at > self._settings.pose_timeout
+
+    def _credible_pose(self, now: float, route: Route, clearance: Clearance | None) -> Pose | None:
+        """A pose that may be driven by: neither doubted, nor so old that the robot could have outrun its margin."""
+        tracker = self._tracker
+        if tracker.doubt and clearance and clearance.credited == tracker.doubt.since:
+            tracker.doubt = None
+        is_blind = now - tracker.seen_at > max(route.body.blind_time, self._settings.least_pose_timeout)
+        is_doubted = tracker.doubt or (clearance and clearance.doubt)
+        return None if is_blind or is_doubted or self._is_stale(now) else tracker.claimed
+
     def _locate(self, route: Route, pose: Pose, clearance: Clearance) -> None:
         follower = self._follower
-        if self._replan_cause:
+        if self._blocked:
             return
         follower.advance(min(clearance.progress, route.last))  # after a restart the monitor may know more
         reach = min(max(follower.sent, min(clearance.limit, route.goal_end(follower.progress))), route.last)
-        if route.is_near(pose.point, follower.progress, reach, route.body.leeway):
-            follower.advance(route.passed(pose.point, follower.progress, reach))
-            if (alarm := follower.alarm(route)) and alarm.kind == AlarmKind.BLOCKED:
-                self._replan_cause, self._obstacles = alarm, tuple(self._driver.obstacles())
-        else:
-            self._replan_cause = Alarm(AlarmKind.OFF_PATH, f"it is more than {route.body.leeway:g} m off its path")
-
-    def _tend_work(self, now: float, route: Route, pose: Pose | None, clearance: Clearance | None) -> None:
-        work = self._work
-        if work is None:
-            return
-        work.tick(now)
-        job = work.job
-        agreed = self._fleet_state.finished.get(job.id) if self._fleet_state and clearance else None
-        is_moved = pose is not None and (
-            self._replan_cause or math.dist(pose.point, work.place) > 0.9 * route.body.leeway
+        self._is_off_path = not route.is_near(pose.point, follower.progress, reach, route.body.leeway)
+        self._is_returning = clearance.condition == RobotState.RETURNING and route.is_near(
+            pose.point, follower.progress, reach, route.body.return_reach + route.body.pose_noise
         )
-        is_called_off = (clearance is not None and clearance.go != job.id) or all(
-            job.id != j.id for _, j in route.stops
-        )
-        if agreed:
-            self._finish(job, agreed)
-        elif work.failure:
-            self._failed, self._work = {**self._failed, job.id: work.failure}, None
-        elif work.is_a_call and not work.is_over:
+        if clearance.needs_replan or self._is_astray:
             return
-        elif work.is_a_call and not job.is_joint:
-            self._finish(job, (work.start, work.fleet_time(now)))
-        elif is_moved or is_called_off or now - self._poses[-1].time > self._settings.lost_after / 2:
-            self._work = None
-        elif work.is_over and not job.is_joint and self._poses[-1].time >= now - _STILL_WINDOW:
-            self._finish(job, (work.start, work.fleet_time(now)))  # only with a pose to show that it stayed
+        follower.advance(route.passed(pose.point, follower.progress, reach))
+        if (alarm := follower.alarm(route)) and alarm.kind == AlarmKind.BLOCKED:
+            self._blocked, self._obstacles = alarm, tuple(self._driver.obstacles())
 
-    def _finish(self, job: Job, span: Span) -> None:
-        self._finished, self._work = {**self._finished, job.id: span}, None
-        if job.ends_task:
-            self._finished_tasks = (*self._finished_tasks[-99:], job.task)
+    @property
+    def _is_astray(self) -> bool:
+        return self._is_off_path and not self._is_returning
+
+    def _stance(self, now: float, route: Route, pose: Pose | None) -> Stance:
+        work, unseen_for = self._worker.work, now - self._tracker.seen_at
+        if work is None or pose is None:
+            return Stance(has_stayed=False, has_left=unseen_for > self._settings.lost_after / 2 and bool(self._poses))
+        has_left = self._is_off_path or math.dist(pose.point, work.place) > 0.9 * route.body.leeway
+        return Stance(has_stayed=not has_left and unseen_for <= _STILL_WINDOW, has_left=has_left)
 
     def _act(
         self, now: float, route: Route, pose: Pose | None, clearance: Clearance | None
     ) -> tuple[Activity, Job | None]:
         """Drive or stand. Returns what the robot is doing, and the job that it has arrived for."""
-        follower, fleet_state = self._follower, self._fleet_state
+        follower, fleet_state, worker = self._follower, self._fleet_state, self._worker
         word = fleet_state.robots.get(self.name) if fleet_state else None  # a halt holds whatever schedule it is about
-        if self._work or pose is None or self._replan_cause or (word and word.halt is not None):
+        if pose is None or worker.is_busy or self._is_astray or self._blocked or (word and word.halt is not None):
             follower.stop(now)
-            return "working" if self._work else "halted", None
+            return "halted", None
         if clearance is None or fleet_state is None or now - self._heard_at > self._settings.link_timeout:
             if follower.has_goal:  # the stretch that Nav2 has is safe to finish, but it is not extended
                 follower.finish(now, route, pose, self._is_turning(route))
             return "waiting", None
-        stop, job = route.next_stop(self._finished.keys() | fleet_state.finished.keys())
+        stop, job = route.next_stop(ChainMap(worker.finished, fleet_state.finished))  # type: ignore[arg-type]
         target = max(min(clearance.limit, stop), follower.progress)
         yaw = (job.yaw if job else route.itinerary.end_yaw) if target == stop else None
         if clearance.waiting_for and route.body.turn_rate and follower.progress == target < stop:
@@ -195,7 +204,7 @@ class Executor:
             return "driving", None
         if target < stop:
             return "waiting", None
-        return ("waiting", None if job.id in self._failed else job) if job else ("idle", None)
+        return ("waiting", None if job.id in worker.failed else job) if job else ("idle", None)
 
     def _is_still(self, route: Route) -> bool:
         (then, before), (now, pose) = self._poses[0], self._poses[-1]
@@ -208,11 +217,14 @@ class Executor:
         allowed = _STILL_SPEED * (route.body.turn_rate or 1.0) * (now - then) + _YAW_JITTER
         return abs(wrap(pose.yaw - before.yaw)) > allowed
 
-    def _alarm(self, pose: Pose | None) -> Alarm | None:
-        if pose is None:
+    def _alarm(self, now: float) -> Alarm | None:
+        if self._is_stale(now):
             return Alarm(AlarmKind.STALE, "its executor gets no pose")
-        if self._replan_cause:
-            return self._replan_cause
         if missing := self._driver.missing():
             return Alarm(AlarmKind.NOT_READY, missing)
-        return self._follower.alarm(self.route) if self.route else None
+        if self._blocked or self.route is None:
+            return self._blocked
+        struggle = self._follower.alarm(self.route)
+        if self._is_off_path and not (struggle and self._is_returning):
+            return Alarm(AlarmKind.OFF_PATH, f"it is more than {self.route.body.leeway:g} m off its path")
+        return struggle

@@ -1,47 +1,145 @@
-"""One robot's part in one job: holding still for its time, or calling the user's service."""
+"""One robot's part in its jobs: holding still for their time, or calling the user's service."""
 
+import math
+import secrets
+from dataclasses import dataclass
+
+from cbtamp_ros.execution.executor.call import WorkCall
+from cbtamp_ros.execution.messages import Clearance, FleetState, Span, Status
 from cbtamp_ros.execution.ports import Tool
+from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Job
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Point
 
+_LONGEST_TICK = 1.0  # seconds; a longer one may be a step of the clock, and counts as this
+_TASKS_REMEMBERED = 100
 
+
+@dataclass
 class Work:
-    """`start` is on the fleet's clock and `now` on the robot's own, so the two need not agree."""
+    """A job in hand, begun at `place`. `start` is on the fleet's clock, which the robot's need not agree with."""
 
-    def __init__(self, job: Job, now: float, start: float, place: Point, tool: Tool | None, settings: Settings) -> None:
-        self.job = job
-        self.start = start
-        self.place = place
-        self.is_over = False
-        self.failure: str | None = None
-        self._began = self._called = now
-        self._tool = tool if job.skill in settings.served_skills else None
-        self._settings = settings
-        self._calls = 1
-        if self._tool:
-            self._tool.start(job.skill)
+    job: Job
+    start: float
+    place: Point
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stance:
+    """Whether the robot is at its place of work. Neither holds while its pose is missing or doubted."""
+
+    has_stayed: bool
+    has_left: bool
+
+
+class Worker:
+    """Holds the job in hand, the `call` that is under way, and what has become of earlier jobs.
+
+    A call outlives its job if a new mission begins meanwhile.
+    """
+
+    def __init__(self, tool: Tool | None, settings: Settings, memory: Status | None) -> None:
+        self._tool, self._settings = tool, settings
+        self.caller = (memory and memory.caller) or secrets.token_hex(4)
+        self.work: Work | None = None
+        self.call = self._call_left_by(memory) if memory else None
+        self.finished: dict[str, Span] = {}
+        self.finished_tasks: tuple[str, ...] = ()
+        self.failed: dict[str, str] = {}
+        self._ticked_at = math.inf
+
+    def _call_left_by(self, memory: Status) -> WorkCall | None:
+        if memory.call in ("none", "ready"):
+            return None
+        call = WorkCall("", None, self._settings, memory.call, memory.answer)
+        if memory.call == "made":
+            call.lose_track("its executor restarted during the call")
+        return call
 
     @property
-    def is_a_call(self) -> bool:
-        """A call cannot be taken back, so the robot stays until it ends."""
-        return self._tool is not None
+    def is_busy(self) -> bool:
+        return self.work is not None or self.call is not None
 
-    def fleet_time(self, now: float) -> float:
-        return self.start + now - self._began
+    @property
+    def is_through(self) -> bool:
+        """With its own part of the job in hand."""
+        if self.call:
+            return self.call.stage == "done"
+        return self.work is not None and self.work.seconds >= self.work.job.seconds - 1e-6
 
-    def tick(self, now: float) -> None:
-        if self.is_over or self.failure:
+    def begin_mission(self, route: Route, memory: Status) -> None:
+        """`memory` is of this mission, or empty."""
+        self.finished, self.failed = dict(memory.finished), dict(memory.failed)
+        self.finished_tasks, self.work = memory.finished_tasks, None
+        job = route.jobs.get(memory.working or "")
+        if job and (memory.call != "none" or self._is_served(job)):
+            self.work = Work(job, math.nan, route.point(next(at for at, each in route.stops if each is job)))
+            self.call = self.call or WorkCall(job.skill, self._tool, self._settings)
+            if memory.call == "none":  # the first release did not store how far a call had got
+                self.call.lose_track("its executor restarted during the call")
+        elif self.call and not self.call.is_open:
+            self.call = None
+
+    def adopt(self, route: Route) -> None:
+        """The planner knew of every job that it has left out."""
+        self.finished = {job: span for job, span in self.finished.items() if job in route.jobs}
+        self.failed = {job: reason for job, reason in self.failed.items() if job in route.jobs}
+        if self.work and self.work.job.id not in route.jobs:
+            self.work, self.call = None, self.call if self.call and self.call.is_open else None
+
+    def _is_served(self, job: Job) -> bool:
+        return self._tool is not None and job.skill in self._settings.served_skills
+
+    def begin(self, job: Job, start: float, place: Point) -> None:
+        self.work = Work(job, start, place)
+        self.call = WorkCall(job.skill, self._tool, self._settings) if self._is_served(job) else None
+
+    def notice_forgotten_call(self, route: Route, clearance: Clearance) -> None:
+        """The call was left to an executor whose stored status is gone. It may have been made."""
+        job = route.jobs.get(clearance.go or "")
+        is_forgotten = job and clearance.caller not in (None, self.caller) and self._is_served(job)
+        if job and is_forgotten and job.id not in self.finished and (not self.call or self.call.stage == "ready"):
+            self.work = Work(job, clearance.go_since, route.point(clearance.progress))
+            self.call = WorkCall(job.skill, None, self._settings, "unknown", "its executor lost its stored state")
+
+    def tick(self, now: float, stance: Stance, clearance: Clearance | None, fleet_state: FleetState | None) -> None:
+        """`clearance` is None unless the `fleet_state` is about this mission."""
+        elapsed, self._ticked_at = min(max(now - self._ticked_at, 0.0), _LONGEST_TICK), now
+        work, call = self.work, self.call
+        if call:
+            call.tick(elapsed)
+        if work is None:
+            if call and (not call.is_open or (clearance and clearance.vouched)):
+                self.call = None
             return
-        if self._tool is None:
-            self.is_over = now - self._began >= self.job.seconds - 1e-6
-        elif (result := self._tool.result()) is None:
-            if now - self._called > self._settings.work_timeout:  # it may still be running: no second call
-                self.failure = f"do/{self.job.skill} did not answer within {self._settings.work_timeout:g} s"
-        elif result[0]:
-            self.is_over = True
-        elif self._calls < self._settings.work_attempts:
-            self._calls, self._called = self._calls + 1, now
-            self._tool.start(self.job.skill)
-        else:
-            self.failure = f"do/{self.job.skill} failed: {result[1] or 'no reason given'}"
+        work.seconds += elapsed
+        job = work.job
+        if math.isnan(work.start) and clearance:  # it was begun by an earlier process
+            work.start = clearance.go_since
+        if clearance and fleet_state and job.id in fleet_state.finished:
+            self._finish(job, fleet_state.finished[job.id])
+        elif clearance and fleet_state and job.id in fleet_state.failed:
+            self.failed, self.work, self.call = {**self.failed, job.id: fleet_state.failed[job.id]}, None, None
+        elif call and call.stage != "ready":
+            if call.stage == "done" and not job.is_joint and not math.isnan(work.start):
+                self._finish(job, (work.start, work.start + work.seconds))
+        elif clearance and clearance.go == job.id and clearance.caller:
+            self._keep_promise(stance, is_allowed=clearance.caller == self.caller)
+        elif stance.has_left or (clearance and clearance.go != job.id):
+            self.work = self.call = None
+        elif self.is_through and stance.has_stayed and not job.is_joint:
+            self._finish(job, (work.start, work.start + work.seconds))
+
+    def _keep_promise(self, stance: Stance, is_allowed: bool) -> None:
+        """The job can no longer be called off, since a partner's call may be running."""
+        if self.call and is_allowed and stance.has_left:
+            self.call.stage, self.call.answer = "skipped", "it was moved before its call"
+        elif self.call and is_allowed and stance.has_stayed:
+            self.call.stage = "made"
+
+    def _finish(self, job: Job, span: Span) -> None:
+        self.finished, self.work, self.call = {**self.finished, job.id: span}, None, None
+        if job.ends_task:
+            self.finished_tasks = (*self.finished_tasks, job.task)[-_TASKS_REMEMBERED:]

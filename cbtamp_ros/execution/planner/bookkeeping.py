@@ -1,8 +1,9 @@
-"""Enters in the ledger the jobs that the monitor reports as ended."""
+"""Enters in the ledger the jobs that the monitor reports as ended, or as unknown."""
 
 from dataclasses import replace
 
 from cbtamp_ros.execution.messages import EventKind, FleetState, Span
+from cbtamp_ros.execution.planner.broken_tools import blame
 from cbtamp_ros.execution.planner.ledger import Finished
 from cbtamp_ros.execution.planner.mission_log import MissionLog
 from cbtamp_ros.execution.schedule import Job
@@ -14,34 +15,49 @@ _PAST_TENSE = {"work": "finished", "load": "loaded", "unload": "delivered", "giv
 class Bookkeeper:
     def __init__(self, log: MissionLog, settings: Settings) -> None:
         self._log, self._settings = log, settings
-        self._noted_failures: set[str] = set()
+        self._booked: object = None
 
     def book(self, fleet_state: FleetState) -> bool:
         """True if a job was newly finished."""
-        ledger = self._log.ledger
-        if ledger.schedule is None or not (fleet_state.finished or fleet_state.failed):
+        ledger, news = self._log.ledger, (fleet_state.finished, fleet_state.failed, fleet_state.unknown)
+        if ledger.schedule is None or news == self._booked:
             return False
-        jobs = ledger.schedule.jobs
-        known = {entry.job.id for entry in ledger.finished[-len(jobs) :]} | self._noted_failures
+        self._booked, jobs = news, ledger.schedule.jobs
+        known = {entry.job.id for entry in ledger.finished} | set(ledger.failed_jobs)
         for job in (job for job in jobs if job.id not in known):
             if span := fleet_state.finished.get(job.id):
-                self._book_finished(job, span)
+                book_finished(self._log, job, span)
             elif reason := fleet_state.failed.get(job.id):
-                self._book_failed(job, reason)
+                self._book_failed(job, reason, fleet_state.blamed.get(job.id, ()))
+        self._book_unknown({job.task: fleet_state.unknown[job.id] for job in jobs if job.id in fleet_state.unknown})
         return len(self._log.ledger.finished) > len(ledger.finished)
 
-    def _book_finished(self, job: Job, span: Span) -> None:
+    def _book_failed(self, job: Job, reason: str, blamed: tuple[str, ...]) -> None:
+        """A job that is nobody's fault is simply planned again."""
         log = self._log
-        log.ledger = replace(log.ledger, finished=(*log.ledger.finished, Finished(job, *span)))
-        count = f" ({len(log.ledger.done())} of {len(log.scenario.tasks)} done)" if job.ends_task else ""
-        deeds = " and ".join(f"{robot} {_PAST_TENSE[kind]}" for robot, kind in job.kinds.items())
-        log.announce(EventKind.FINISHED, f"{deeds} {job.task}{count}")
-
-    def _book_failed(self, job: Job, reason: str) -> None:
-        log = self._log
-        self._noted_failures.add(job.id)
+        log.ledger = replace(log.ledger, failed_jobs=(*log.ledger.failed_jobs, job.id))
         log.announce(EventKind.FAILED, f"{job.task}: {reason}")
-        if self._settings.on_work_failure == "pause":
+        if blamed and self._settings.on_work_failure == "pause":
             log.pause()
-        else:
-            log.ledger = replace(log.ledger, failed={**log.ledger.failed, job.task: reason})
+        elif blamed and job.task in log.scenario.tasks:
+            blame(log, job, blamed, reason)
+
+    def _book_unknown(self, unknown: dict[str, str]) -> None:
+        log = self._log
+        for task in sorted(unknown.keys() - log.ledger.unknown.keys()):
+            cure = f"unless it answers, 'cbtamp resolve {task} done' or 'failed' settles it"
+            log.announce(EventKind.UNKNOWN, f"the outcome of {task} is unknown: {unknown[task]}; {cure}")
+        if unknown != log.ledger.unknown:
+            log.ledger = replace(log.ledger, unknown=unknown)
+
+
+def book_finished(log: MissionLog, job: Job, span: Span) -> None:
+    entry = Finished(job, *span)
+    log.ledger = replace(log.ledger, finished=(*log.ledger.finished, entry))
+    tasks = log.scenario.tasks
+    count = f" ({len(log.ledger.done() & tasks.keys())} of {len(tasks)} done)" if job.ends_task else ""
+    deeds = " and ".join(f"{robot} {_PAST_TENSE[kind]}" for robot, kind in job.kinds.items())
+    edit = ", as it stood before the scenario was edited" if log.ledger.is_edited else ""
+    log.announce(EventKind.FINISHED, f"{deeds} {job.task}{edit}{count}")
+    for task, seconds in log.ledger.lateness(log.scenario, [entry]).items():
+        log.announce(EventKind.LATE, f"{task} missed its deadline by {seconds:.1f} s")

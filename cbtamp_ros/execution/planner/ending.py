@@ -29,8 +29,9 @@ class Ending:
                 return None
             self._second_looks += 1
             return Trigger("what was set aside may be possible now", "more")
-        if is_wanting and (awaited := watch.awaited(fleet_state)) and not settings.keep_running:
-            text = f"waiting up to {settings.give_up_after:g} s for {', '.join(awaited)} to come back"
+        awaited = [*watch.awaited(fleet_state), *self._awaited_for_repair()]
+        if is_wanting and awaited and not settings.keep_running:
+            text = f"waiting up to {settings.give_up_after:g} s for {', '.join(dict.fromkeys(awaited))} to come back"
             log.remind(text, 6 * REMINDER_INTERVAL)
         elif not settings.keep_running:
             self._end(watch, fleet_state, "it was not reached")
@@ -38,6 +39,10 @@ class Ending:
             self.is_idle = True
             log.announce(EventKind.IDLE, "waiting for more tasks")
         return None
+
+    def _awaited_for_repair(self) -> list[str]:
+        ledger, since = self._log.ledger, self._log.now - self._settings.give_up_after
+        return [each.robot for each in ledger.failures if each.robot in ledger.broken and each.time > since]
 
     def give_up(self, watch: ScheduleWatch, fleet_state: FleetState, trigger: Trigger) -> None:
         """Replans do not help. A fleet that is to keep running waits for its operator."""

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from cbtamp_ros.execution.messages import TaskState
+from cbtamp_ros.execution.messages import TaskState, WorkOutcome
+from cbtamp_ros.execution.planner.outline import Outline
 from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.plan import Outcome
@@ -21,6 +22,16 @@ class Finished:
 
 
 @dataclass(frozen=True)
+class Failure:
+    """A call of the user's service that failed, at a time."""
+
+    robot: str
+    task: str
+    skill: str
+    time: float
+
+
+@dataclass(frozen=True)
 class Replan:
     """`waited` is the time from the trigger until the robots' state was certain, and `computed` the planning."""
 
@@ -34,8 +45,12 @@ class Ledger:
     """Times are on the fleet's clock, on which the mission began at `epoch`.
 
     `requests` are the accepted texts with more tasks, of which the schedule covers the first `requests_planned`.
-    `failed` tasks are never tried again. `set_aside` tasks and `stranded` robots are those that the schedule cannot
-    serve, with reasons. `error` ended the mission before it began.
+    `failed` tasks are not tried again unless a robot that failed them is restored. `set_aside` tasks and `stranded`
+    robots are those that the schedule cannot serve, and `unknown` tasks those whose outcome is, all with reasons.
+    `error` ended the mission before it began. `Mission` explains `broken`, `resolved` and `vouched`.
+
+    `unloaded` are tasks whose payloads an operator has taken away. `change` is news that the schedule lacks.
+    `outline` is the scenario in brief; if that `is_edited`, all robots stop for a new plan.
     """
 
     mission: str
@@ -54,6 +69,25 @@ class Ledger:
     outcome: Outcome | None = None
     last_word: str = "the mission was interrupted"
     error: tuple[int, str] | None = None
+    unknown: Mapping[str, str] = field(default_factory=dict)
+    failed_jobs: tuple[str, ...] = ()
+    failures: tuple[Failure, ...] = ()
+    broken: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    resolved: Mapping[str, WorkOutcome] = field(default_factory=dict)
+    vouched: Mapping[str, float] = field(default_factory=dict)
+    unloaded: tuple[str, ...] = ()
+    change: str | None = None
+    outline: Outline | None = None
+    is_edited: bool = False
+    name: str | None = None
+    launch: str = ""
+    is_abandoned: bool = False
+
+    @property
+    def latest_time(self) -> float:
+        """The fleet's clock has got at least this far."""
+        ends = (entry.end for entry in self.finished)
+        return max([self.schedule.start if self.schedule else 0.0, *ends, *self.vouched.values()])
 
     def scenario(self, original: Scenario) -> Scenario:
         """The scenario with every accepted request."""
@@ -74,18 +108,38 @@ class Ledger:
     def payloads(self, running: Iterable[Job] = ()) -> dict[str, str]:
         """The robot that holds each task's payload, once the `running` jobs are finished."""
         holders = {job.task: job.holder for job in self._jobs(running)}
-        return {task: robot for task, robot in holders.items() if robot}
+        return {task: robot for task, robot in holders.items() if robot and task not in self.unloaded}
 
     def _jobs(self, running: Iterable[Job]) -> list[Job]:
         return [*(entry.job for entry in self.finished), *running]
 
+    def lateness(self, scenario: Scenario, entries: Iterable[Finished] | None = None) -> dict[str, float]:
+        """The seconds by which each finished task missed its deadline."""
+        late = {}
+        for entry in self.finished if entries is None else entries:
+            task, end = scenario.tasks.get(entry.job.task), entry.end - (self.epoch or 0.0)
+            if task and task.deadline is not None and entry.job.ends_task and end > task.deadline:
+                late[task.name] = round(end - task.deadline, 3)
+        return late
+
+    def known_payloads(self) -> dict[str, str]:
+        return {task: robot for task, robot in self.payloads().items() if task not in self.unknown}
+
+    def reasons(self) -> dict[str, str]:
+        """Why tasks are not being worked on."""
+        unknown = {task: f"its outcome is unknown: {why}" for task, why in self.unknown.items()}
+        return {**self.set_aside, **self.failed, **unknown}
+
     def unfinished(self, scenario: Scenario) -> dict[str, str]:
-        done, payloads, reasons = self.done(), self.payloads(), {**self.set_aside, **self.failed}
+        done, reasons = self.done(), self.reasons()
+        notes = {task: f"; its payload is on {robot}" for task, robot in self.payloads().items()}
+        notes |= {
+            name: "; so is the place of its payload"
+            for name, task in scenario.tasks.items()
+            if task.is_transport and name in self.unknown
+        }
         return {
-            task: reasons.get(task, self.last_word)
-            + (f"; its payload is on {payloads[task]}" if task in payloads else "")
-            for task in scenario.tasks
-            if task not in done
+            task: reasons.get(task, self.last_word) + notes.get(task, "") for task in scenario.tasks if task not in done
         }
 
     def task_states(self, scenario: Scenario, running: Iterable[Job]) -> dict[str, TaskState]:
@@ -93,5 +147,6 @@ class Ledger:
         states |= dict.fromkeys(self.payloads(), "carried")
         states |= dict.fromkeys([*self.set_aside, *self.failed], "set_aside")
         states |= dict.fromkeys((job.task for job in running), "running")
+        states |= dict.fromkeys(self.unknown, "unknown")
         states |= dict.fromkeys(self.done(), "done")
-        return states
+        return {task: states[task] for task in scenario.tasks}

@@ -7,15 +7,20 @@ from cbtamp_ros.execution.messages import Event, EventKind
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.world.walls import Walls
 
 REMINDER_INTERVAL = 10.0  # seconds; less fills the log, more leaves an operator wondering
 
 
 class MissionLog:
-    """The `ledger`, the `scenario` with the tasks accepted so far, and the `events` that are yet to be published."""
+    """The `ledger`, the `scenario` with the tasks accepted so far, and the `events` that are yet to be published.
+
+    `walls` are those of the scenario as it was given.
+    """
 
     def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
         self.scenario = ledger.scenario(scenario)
+        self.walls = Walls.of(scenario)
         self.ledger = ledger
         self.events: list[Event] = []
         self.now = 0.0

@@ -5,34 +5,40 @@ starts where those clearances end; and the hold is lifted only along the new sch
 """
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
-from cbtamp_ros.execution.messages import EventKind, FleetState
-from cbtamp_ros.execution.planner.ledger import Replan
+from cbtamp_ros.execution.messages import EventKind, FleetState, RobotState
+from cbtamp_ros.execution.planner.ledger import Ledger, Replan
 from cbtamp_ros.execution.planner.mission_log import MissionLog
-from cbtamp_ros.execution.planner.situation import survey
+from cbtamp_ros.execution.planner.situation import Situation, survey
 from cbtamp_ros.execution.planner.solving import Planner, Solution, Submit
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.schedule import Schedule, jobs_of
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError
-from cbtamp_ros.world.walls import Walls
 
-_SETTLING_TIMEOUT = 3.0  # seconds that all wait for a halted robot to stand; after that it is planned without
+_SETTLING_TIMEOUT = (
+    3.0  # seconds that all wait for a halted robot to stand; longer saves replans, and keeps others waiting
+)
 _LONGEST_REPLAN_BACKOFF = 30.0  # seconds; more spares the computer, and is slower to notice that a way has opened
+_HEADWAY = 1.0  # seconds by which a plan must be shorter than all before it, for the fleet to have got anywhere
 
 
 @dataclass
 class _Attempt:
-    """A plan in the making. `since` is also the token of its hold, and `basis` the fleet that it is made for."""
+    """A plan in the making. `since` is also the token of its hold, and `basis` the fleet that it is made for.
+
+    `ledger` is as it was then.
+    """
 
     trigger: Trigger
     since: float
     future: "Future[Solution] | None" = None
     basis: FleetState | None = None
-    requests: int = 0
+    ledger: Ledger | None = None
 
 
 class Replanner:
@@ -40,17 +46,20 @@ class Replanner:
 
     def __init__(self, log: MissionLog, planner: Planner, submit: Submit, settings: Settings) -> None:
         self._log, self._planner, self._submit, self._settings = log, planner, submit, settings
-        self._walls = Walls.of(log.scenario)
         self._attempt: _Attempt | None = None
         self._not_before = -math.inf
         self._failures = self._fruitless = 0
+        self._shortest = math.inf
         self.watch: ScheduleWatch | None = None
         self.solution: Solution | None = None
 
     def take_up_stored_schedule(self) -> None:
         if schedule := self._log.ledger.schedule:
-            away = {name for name, way in schedule.itineraries.items() if way.lost}
-            self.watch = ScheduleWatch(schedule, away, self._log.now, self._settings)
+            self._follow(schedule, {name for name, way in schedule.itineraries.items() if way.lost})
+
+    def _follow(self, schedule: Schedule, away: set[str]) -> None:
+        log = self._log
+        self.watch = ScheduleWatch(log.scenario, log.ledger, schedule, away, log.now, self._settings)
 
     @property
     def hold(self) -> float | None:
@@ -67,7 +76,7 @@ class Replanner:
         return self._fruitless >= self._settings.max_replans
 
     def renew_patience(self) -> None:
-        self._fruitless = 0
+        self._fruitless, self._shortest = 0, math.inf
 
     def begin(self, trigger: Trigger) -> None:
         self._attempt = _Attempt(trigger, self._log.now)
@@ -79,7 +88,7 @@ class Replanner:
             self._start_planning(attempt, fleet_state)
         if attempt and attempt.future and attempt.future.done():
             self._attempt, self._not_before = None, self._log.now + self._settings.replan_interval
-            self._fruitless += attempt.trigger.purpose != "faster"
+            self._fruitless += attempt.trigger.purpose in ("needed", "more")
             try:
                 solution = attempt.future.result()
             except CbtampError as error:
@@ -89,18 +98,27 @@ class Replanner:
 
     def _is_held(self, attempt: _Attempt, fleet_state: FleetState) -> bool:
         is_confirmed = fleet_state.held == attempt.since or self.watch is None
-        is_settled = all(robot.settled for robot in fleet_state.robots.values() if robot.needs_replan)
+        is_settled = all(
+            robot.settled if self._log.ledger.is_edited else robot.condition != RobotState.STOPPING
+            for robot in fleet_state.robots.values()
+        )
         return is_confirmed and (is_settled or self._log.now - attempt.since > _SETTLING_TIMEOUT)
 
     def _start_planning(self, attempt: _Attempt, fleet_state: FleetState) -> None:
-        log = self._log
-        ledger = replace(log.ledger, obstacles=()) if attempt.trigger.purpose == "more" else log.ledger
+        log, purpose = self._log, attempt.trigger.purpose
+        ledger = replace(log.ledger, obstacles=()) if purpose == "more" else log.ledger
         routes = self.watch.routes if self.watch else {}
-        situation = survey(log.scenario, ledger, routes, fleet_state, self._walls, self._settings)
-        is_whole = ledger.epoch is None and not situation.lost
-        solve = self._planner.plan_all if is_whole else self._planner.plan_the_possible
-        attempt.future = self._submit(partial(solve, situation))
-        attempt.basis, attempt.requests = fleet_state, len(ledger.requests)
+        situation = survey(log.scenario, ledger, routes, fleet_state, log.walls, self._settings, purpose == "punctual")
+        attempt.future = self._submit(partial(self._method_for(situation), situation))
+        attempt.basis, attempt.ledger = fleet_state, ledger
+
+    def _method_for(self, situation: Situation) -> Callable[[Situation], Solution]:
+        """Only a fault in the scenario itself may keep a mission from beginning."""
+        ledger, planner = self._log.ledger, self._planner
+        if ledger.epoch is not None or situation.lost:
+            return planner.plan_the_possible
+        is_as_given = not ledger.requests and (ledger.schedule is None or planner.prepared)
+        return planner.plan_all if is_as_given else planner.plan_all_or_the_possible
 
     def _note_failure(self, error: CbtampError) -> None:
         if self.watch is None:
@@ -112,6 +130,8 @@ class Replanner:
 
     def _weigh(self, solution: Solution, attempt: _Attempt, basis: FleetState) -> None:
         self._failures = 0
+        if solution.plan.makespan < self._shortest - _HEADWAY:
+            self._fruitless, self._shortest = min(self._fruitless, 1), solution.plan.makespan
         if self.watch is None or self.watch.is_worth_adopting(solution, attempt.trigger, self._log.ledger, basis):
             self._announce(solution, attempt.trigger)
             self._adopt(solution, attempt, basis)
@@ -142,14 +162,18 @@ class Replanner:
         else:
             replan = Replan(attempt.trigger.reason, basis.time - attempt.since, solution.seconds)
             ledger = replace(ledger, replans=(*ledger.replans, replan))
+        then, running = attempt.ledger or ledger, {job.id for job in situation.running}
         self._log.ledger = replace(
             ledger,
             schedule=schedule,
-            requests_planned=attempt.requests,
+            requests_planned=len(then.requests),
+            change=None if ledger.change is then.change else ledger.change,
+            is_edited=False,
+            failed_jobs=tuple(job for job in ledger.failed_jobs if job in running),
+            resolved={job: outcome for job, outcome in ledger.resolved.items() if job in running},
             set_aside=solution.set_aside,
             stranded=solution.stranded,
             obstacles=situation.obstacles,
         )
-        away = {name for name in situation.lost if basis.robots[name].alarm and not basis.robots[name].settled}
-        away |= {name for name in situation.lost if basis.robots[name].troubled_since is not None}
-        self.solution, self.watch = solution, ScheduleWatch(schedule, away, now, self._settings)
+        self.solution = solution
+        self._follow(schedule, {name for name in situation.lost if basis.robots[name].is_lost})

@@ -17,7 +17,8 @@ class RollCall:
         """True once all are ready or have had their time. Fails the mission if a robot could then be anywhere."""
         log, robots = self._log, fleet_state.robots
         missing = "; ".join(f"{name}: {robot.alarm.text}" for name, robot in robots.items() if robot.alarm)
-        lacks_pose = any(robot.pose is None for robot in robots.values()) and not self._settings.start_without_missing
+        lacks_pose = any(robot.pose is None or robot.doubt for robot in robots.values())
+        lacks_pose &= not self._settings.start_without_missing
         is_any_ready = not all(robot.alarm for robot in robots.values())
         if log.ledger.paused and (lacks_pose or not is_any_ready):  # an operator is there, and setting robots up
             self._attended_until = uptime

@@ -6,22 +6,24 @@ as an obstacle.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
 import shapely
 
 from cbtamp_ros.execution.messages import AlarmKind, Clearance, FleetState
 from cbtamp_ros.execution.planner import obstacles
+from cbtamp_ros.execution.planner.joining import Entry, entry_of, is_out_of_bounds, with_way_out
 from cbtamp_ros.execution.planner.ledger import Disc, Ledger
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary, Job
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
+from cbtamp_ros.execution.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.model.geometry import Pose, Shape, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario, Task
 from cbtamp_ros.world.walls import Walls
+
+_PASSING_TROUBLE = 2.0  # seconds; a halt for a correction is over sooner, and puts no deadline at risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +40,19 @@ class Situation:
     obstacles: tuple[Disc, ...]
 
 
-def is_lost(clearance: Clearance, now: float, settings: Settings) -> bool:
-    return clearance.troubled_since is not None and now - clearance.troubled_since >= settings.lost_after
+def expected_absence(clearance: Clearance, now: float, at_least: float = 0.0) -> float:
+    """Trouble is expected to last as long again as it has lasted, and `at_least` if it is more than a moment's."""
+    lasted = 0.0 if clearance.troubled_since is None else now - clearance.troubled_since
+    return max(lasted, at_least) if lasted > _PASSING_TROUBLE else lasted
 
 
-def expected_absence(clearance: Clearance, now: float) -> float:
-    """Trouble is expected to last as long again as it has lasted."""
-    return 0.0 if clearance.troubled_since is None else now - clearance.troubled_since
+def is_home(robot: Robot, clearance: Clearance) -> bool:
+    """Whether it is at its `end` and faces the right way, wherever it may be. True if it has no end."""
+    return robot.end is None or all(
+        math.dist(pose.point, robot.end) <= Body.of(robot).leeway
+        and (robot.end_yaw is None or abs(wrap(pose.yaw - robot.end_yaw)) <= YAW_ACCEPTED + 0.04)
+        for pose in clearance.places or [robot.start]
+    )
 
 
 def running_jobs(ledger: Ledger, fleet_state: FleetState) -> tuple[Job, ...]:
@@ -59,109 +67,133 @@ def survey(
     fleet_state: FleetState,
     walls: Walls,
     settings: Settings,
+    is_wary: bool = False,
 ) -> Situation:
-    """`routes` is empty before the first schedule."""
-    now, running = (
-        fleet_state.time,
-        tuple(replace(job, start=-1.0, after=()) for job in running_jobs(ledger, fleet_state)),
-    )
-    lost = _lost_robots(ledger, routes, fleet_state, walls, settings)
-    busy_for = {
-        name: max(job.seconds - (now - fleet_state.robots[name].go_since), 0.0) for job in running for name in job.kinds
-    }
-    starts, itineraries = {}, {}
-    for name, robot in mission.robots.items():
-        clearance = fleet_state.robots[name]
-        starts[name], way = _joining(robot, clearance, routes.get(name))
-        ready_at = way.ready_at + busy_for.get(name, 0.0) + expected_absence(clearance, now)
-        itineraries[name] = replace(way, ready_at=ready_at, lost=name in lost)
+    """`routes` is empty before the first schedule. One who `is_wary` expects trouble to last `late_after` at least."""
+    now, words = fleet_state.time, fleet_state.robots
+    running = tuple(replace(job, start=-1.0, after=()) for job in running_jobs(ledger, fleet_state))
+    found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls))
+    entries, lost = _entries(mission, ledger, routes, fleet_state, walls, _discs(found))
+    busy_for = {name: max(job.seconds - (now - words[name].go_since), 0.0) for job in running for name in job.kinds}
+    itineraries = {}
+    for name, (_, way) in entries.items():
+        absence = expected_absence(words[name], now, settings.late_after * is_wary)
+        itineraries[name] = replace(way, ready_at=way.ready_at + busy_for.get(name, 0.0) + absence, lost=name in lost)
 
-    held = {job.task: name for job in running for name in job.kinds if name in lost}
-    held_stations = {job.station: held[job.task] for job in running if job.station and job.task in held}
-    going = [job for job in running if job.task not in held]
+    held = [job for job in running if job.kinds.keys() & lost.keys()]
+    going = [job for job in running if job not in held]
     payloads, done = ledger.payloads(going), ledger.done(going)
     free_at = {job.task: max(itineraries[name].ready_at for name in job.kinds) for job in going}
     elapsed = 0.0 if ledger.epoch is None else now - ledger.epoch
     tasks = {name: _rebased(task, elapsed, done, free_at) for name, task in mission.tasks.items() if name not in done}
-    reasons = {
-        **{task: f"{robot} is lost: {lost[robot]}" for task, robot in payloads.items() if robot in lost},
-        **{
-            task.name: f"{robot} was lost while at work at {station}: {lost[robot]}"
-            for station, robot in held_stations.items()
-            for task in tasks.values()
-            if station in (task.destination, None if task.name in payloads else task.station)
-        },
-        **{task: f"{robot} was lost while doing it: {lost[robot]}" for task, robot in held.items()},
-        **ledger.failed,
-    }
+    for task in payloads.keys() & tasks.keys():  # it is loaded already, so its start is past
+        tasks[task] = replace(tasks[task], release=0.0, after=())
 
     cargo = {robot: task for task, robot in payloads.items()}
     robots = {
-        name: replace(robot, start=starts[name], ready_at=itineraries[name].ready_at, carrying=cargo.get(name))
+        name: replace(robot, start=entries[name].start, ready_at=itineraries[name].ready_at, carrying=cargo.get(name))
         for name, robot in mission.robots.items()
         if name not in lost
     }
-    for name in robots.keys() & cargo.keys():  # it is loaded already, so its task's start is past
-        tasks[cargo[name]] = replace(tasks[cargo[name]], release=0.0, after=())
-    found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls))
-    shapes = [_whereabouts(starts[name], itineraries[name], fleet_state.robots[name]) for name in lost]
-    scenario = replace(mission, robots=robots, tasks=tasks, blockages=_blockages(shapes, found, robots.values()))
-    scenario, set_aside = without(scenario, reasons)
+    blocked = [*(_whereabouts(entries[name], words[name]) for name in lost), *_discs(found)]
+    scenario = replace(mission, robots=robots, tasks=tasks, blockages=_blockages(blocked, robots.values()))
+    scenario, unskilled = _without_broken_tools(scenario, ledger)
+    scenario, set_aside = without(scenario, {**unskilled, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
     stranded = {
         name: f"it is lost: {why}"
         for name, why in lost.items()
-        if (end := mission.robots[name].end)
-        and (itineraries[name].lead_in or math.dist(end, starts[name].point) > itineraries[name].body.leeway)
+        if mission.robots[name].end and (itineraries[name].lead_in or not is_home(mission.robots[name], words[name]))
     }
+    starts = {name: entry.start for name, entry in entries.items()}
     return Situation(scenario, starts, itineraries, running, lost, set_aside, stranded, found)
 
 
-def without(scenario: Scenario, reasons: Mapping[str, str]) -> tuple[Scenario, dict[str, str]]:
-    """The scenario less some tasks and all that come after them, and the reason for each that went."""
-    dropped = {name: reason for name, reason in reasons.items() if name in scenario.tasks}
-    while followers := {
-        task.name: f"it comes after '{earlier}', which cannot be done"
-        for task in scenario.tasks.values()
-        for earlier in task.after
-        if earlier in dropped and task.name not in dropped
-    }:
-        dropped |= followers
-    robots = {  # a robot left holding a payload can do nothing else
-        name: replace(robot, carrying=None, skills={}) if robot.carrying in dropped else robot
-        for name, robot in scenario.robots.items()
+def _entries(
+    mission: Scenario,
+    ledger: Ledger,
+    routes: Mapping[str, Route],
+    fleet_state: FleetState,
+    walls: Walls,
+    found: list[Shape],
+) -> tuple[dict[str, Entry], dict[str, str]]:
+    """Each robot's entry, and why the plan must do without some."""
+    words = fleet_state.robots
+    entries = {
+        name: entry_of(robot, words[name], routes.get(name), ledger.is_edited) for name, robot in mission.robots.items()
     }
-    tasks = {name: task for name, task in scenario.tasks.items() if name not in dropped}
-    return replace(scenario, robots=robots, tasks=tasks), dropped
+    lost = {name: word.alarm.text if word.alarm else "it is in trouble" for name, word in words.items() if word.is_lost}
+    for name, robot in mission.robots.items():
+        if name not in lost and is_out_of_bounds(mission, robot, entries[name].start):
+            avoided = shapely.union_all([*found, *(_whereabouts(entries[each], words[each]) for each in lost)])
+            if entry := with_way_out(mission, walls, name, entries, avoided):
+                entries[name] = entry
+            else:
+                lost[name] = "it stands where it may not be, and has no free way out; move it, then 'cbtamp replan'"
+    return entries, lost
 
 
-def _lost_robots(
-    ledger: Ledger, routes: Mapping[str, Route], fleet_state: FleetState, walls: Walls, settings: Settings
+def _tied_up(
+    tasks: Mapping[str, Task], payloads: Mapping[str, str], held: Collection[Job], lost: Mapping[str, str]
 ) -> dict[str, str]:
-    lost = {}
-    for name, clearance in fleet_state.robots.items():
-        was_absent = name not in routes or routes[name].itinerary.lost
-        if clearance.needs_replan and not clearance.settled:
-            lost[name] = "it is off its path and has not confirmed that it stands"
-        elif clearance.troubled_since is not None and (was_absent or is_lost(clearance, fleet_state.time, settings)):
-            lost[name] = clearance.alarm.text if clearance.alarm else "it is in trouble"
-        elif clearance.pose and not walls.is_free(np.array([clearance.pose.point]))[0]:
-            lost[name] = "its pose is inside a wall or off the map; check its localisation"
-    return lost
+    """The tasks that lost robots keep from others: by a payload, by a job in hand, or by that job's station."""
+    reasons = {task: f"{robot} is lost: {lost[robot]}" for task, robot in payloads.items() if robot in lost}
+    culprits = {job.id: next(name for name in job.kinds if name in lost) for job in held}
+    for job in held:
+        robot = culprits[job.id]
+        for task in tasks.values() if job.station else ():
+            if job.station in (task.destination, None if task.name in payloads else task.station):
+                reasons[task.name] = f"{robot} was lost while at work at {job.station}: {lost[robot]}"
+    return reasons | {job.task: f"{culprits[job.id]} was lost while doing it: {lost[culprits[job.id]]}" for job in held}
 
 
-def _joining(robot: Robot, clearance: Clearance, route: Route | None) -> tuple[Pose, Itinerary]:
-    """Where the new plan takes a robot up, and how it gets there."""
-    body, pose = Body.of(robot), clearance.pose or robot.start
-    if route is None:
-        is_as_declared = math.dist(pose.point, robot.start.point) <= body.arrival_tolerance
-        is_as_declared &= abs(wrap(pose.yaw - robot.start.yaw)) <= YAW_TOLERANCE
-        return robot.start if is_as_declared else pose, Itinerary(body, end_yaw=robot.end_yaw)
-    if clearance.needs_replan and clearance.settled:
-        return pose, Itinerary(body, route.last + 1, end_yaw=robot.end_yaw)
-    *lead_in, end = route.stretch(clearance.progress, clearance.limit)
-    seconds = route.length(clearance.progress, clearance.limit) / body.speed
-    yaw = route.heading_into(clearance.limit) if lead_in else pose.yaw
-    return Pose(*end, yaw), Itinerary(body, clearance.progress, tuple(lead_in), seconds, robot.end_yaw)
+def _without_broken_tools(scenario: Scenario, ledger: Ledger) -> tuple[Scenario, dict[str, str]]:
+    """Also gives the tasks that this leaves to nobody."""
+    robots, excuses, reasons = dict(scenario.robots), {}, {}
+    for name in sorted(ledger.broken.keys() & robots.keys()):
+        robot, broken = robots[name], ledger.broken[name]
+        robots[name] = replace(
+            robot, skills={skill: time for skill, time in robot.skills.items() if skill not in broken}
+        )
+        excuses[name] = f"{name} waits for 'cbtamp restore {name}': {'; '.join(broken.values())}"
+        if robot.carrying and robot.carrying in scenario.tasks and scenario.tasks[robot.carrying].skill in broken:
+            reasons[robot.carrying] = excuses[name]
+    return replace(scenario, robots=robots), _short_handed(scenario, robots, excuses) | reasons
+
+
+def _short_handed(scenario: Scenario, robots: Mapping[str, Robot], excuses: Mapping[str, str]) -> dict[str, str]:
+    """The tasks that the scenario's robots could do but these cannot, each with the excuse of one who is missed."""
+    return {
+        task.name: missed[0]
+        for task in scenario.tasks.values()
+        if (missed := [why for name, why in excuses.items() if task.allows(scenario.robots[name])])
+        and sum(map(task.allows, robots.values())) < task.crew
+    }
+
+
+def without(scenario: Scenario, reasons: Mapping[str, str]) -> tuple[Scenario, dict[str, str]]:
+    """The scenario less some tasks and all that cannot be done without them, and the reason for each that went."""
+    dropped: dict[str, str] = {}
+    while True:
+        dropped |= {name: reason for name, reason in reasons.items() if name in scenario.tasks}
+        tasks = {name: task for name, task in scenario.tasks.items() if name not in dropped}
+        burdened = {  # a robot left holding a payload can do nothing else
+            name: f"{name} could do it, but holds the payload of '{robot.carrying}'"
+            for name, robot in scenario.robots.items()
+            if robot.carrying and robot.carrying not in tasks
+        }
+        robots = {
+            name: replace(robot, carrying=None, skills={}) if name in burdened else robot
+            for name, robot in scenario.robots.items()
+        }
+        reasons = _short_handed(replace(scenario, tasks=tasks), robots, burdened) | {
+            task.name: f"it comes after '{earlier}', which cannot be done"
+            for task in tasks.values()
+            for earlier in task.after
+            if earlier in dropped
+        }
+        scenario = replace(scenario, robots=robots, tasks=tasks)
+        if not reasons:
+            return scenario, dropped
 
 
 def _rebased(task: Task, elapsed: float, done: Collection[str], free_at: Mapping[str, float]) -> Task:
@@ -179,21 +211,24 @@ def _new_obstacles(mission: Scenario, routes: Mapping[str, Route], fleet_state: 
     return [
         disc
         for name, clearance in fleet_state.robots.items()
-        if clearance.settled and clearance.alarm and clearance.alarm.kind == AlarmKind.BLOCKED
+        if clearance.needs_replan and clearance.alarm and clearance.alarm.kind == AlarmKind.BLOCKED
         for disc in obstacles.found_by(clearance, routes[name], walls, fleet)
     ]
 
 
-def _whereabouts(end: Pose, way: Itinerary, clearance: Clearance) -> Shape:
+def _discs(found: Iterable[Disc]) -> list[Shape]:
+    return [shapely.Point(x, y).buffer(radius, quad_segs=3) for x, y, radius in found]
+
+
+def _whereabouts(entry: Entry, clearance: Clearance) -> Shape:
     """All the space that a lost robot may be in, or may yet drive into."""
-    stretch = shapely.LineString([*way.lead_in, end.point, end.point])
-    return shapely.union(stretch, shapely.Point((clearance.pose or end).point)).buffer(way.body.size, quad_segs=6)
+    places = [shapely.Point(pose.point) for pose in clearance.places]
+    return shapely.union_all([entry.reach, *places]).buffer(entry.way.body.size, quad_segs=6)
 
 
-def _blockages(lost: list[Shape], found: tuple[Disc, ...], robots: Collection[Robot]) -> tuple[Shape, ...]:
-    if not lost and not found:
+def _blockages(blocked: list[Shape], robots: Collection[Robot]) -> tuple[Shape, ...]:
+    if not blocked:
         return ()
-    blocked = shapely.union_all([*lost, *(shapely.Point(x, y).buffer(radius, quad_segs=3) for x, y, radius in found)])
     # Where a robot stands there is evidently nothing else.
     standing = shapely.union_all([shapely.Point(robot.start.point).buffer(robot.radius) for robot in robots])
-    return tuple(part for part in shapely.get_parts(blocked.difference(standing)) if part.area > 0)
+    return tuple(part for part in shapely.get_parts(shapely.union_all(blocked).difference(standing)) if part.area > 0)

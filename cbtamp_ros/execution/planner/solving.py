@@ -1,5 +1,6 @@
 """Plans as much of a situation as can be done. These calls are slow, and are made off the main thread."""
 
+import contextlib
 import time
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
@@ -64,6 +65,12 @@ class Planner:
         """The first plan of a whole fleet. Whatever stands in its way is an error."""
         plan = self.prepared or self._plan(situation.scenario)
         return Solution(situation, plan, {}, {})
+
+    def plan_all_or_the_possible(self, situation: Situation) -> Solution:
+        """For a mission that has been accepted, but has changed before it began."""
+        with contextlib.suppress(ImpossibleError, NoPlanError):
+            return Solution(situation, self._plan(situation.scenario), {}, {})
+        return self.plan_the_possible(situation)
 
     def plan_the_possible(self, situation: Situation) -> Solution:
         """Gives up deadlines, then tasks and ends, until there is a plan. Raises `NoPlanError` if that fails too."""

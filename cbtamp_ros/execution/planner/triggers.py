@@ -1,16 +1,19 @@
 """When to replan, and when a mission is over."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from cbtamp_ros.execution.messages import Clearance, FleetState
+from cbtamp_ros.execution.planner.deadlines import DeadlineWatch
 from cbtamp_ros.execution.planner.ledger import Ledger
-from cbtamp_ros.execution.planner.situation import expected_absence, is_lost
+from cbtamp_ros.execution.planner.situation import expected_absence, is_home
 from cbtamp_ros.execution.planner.solving import Solution
 from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.model.scenario import Scenario
 
 _LATE_SHARE = 0.15  # of the time that a schedule has run: Nav2 is always a little slow
 _LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE = 5.0, 0.1  # less adopts more plans, whose gain may be only noise
@@ -18,19 +21,22 @@ _LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE = 5.0, 0.1  # less adopts more plans, who
 
 @dataclass(frozen=True)
 class Trigger:
-    """A `needed` plan is always adopted; the others only if it is `faster`, or gets `more` done."""
+    """A `needed` plan is always adopted; the others only if it is `faster`, more `punctual`, or gets `more` done."""
 
     reason: str
-    purpose: Literal["needed", "faster", "more"] = "needed"
+    purpose: Literal["needed", "faster", "punctual", "more"] = "needed"
 
 
 class ScheduleWatch:
     """Follows one schedule through the monitor's fleet states. `away` are its lost robots that may come back."""
 
-    def __init__(self, schedule: Schedule, away: set[str], now: float, settings: Settings) -> None:
+    def __init__(
+        self, scenario: Scenario, ledger: Ledger, schedule: Schedule, away: set[str], now: float, settings: Settings
+    ) -> None:
         self.schedule = schedule
         self.routes: Mapping[str, Route] = routes_of(schedule)
-        self._away = away
+        self._scenario, self._away = scenario, away
+        self._deadlines = DeadlineWatch(scenario, schedule, ledger.epoch or now)
         self._settings = settings
         self._delay_weighed = 0.0
         self._progress: tuple[int, int] | None = None
@@ -43,6 +49,8 @@ class ScheduleWatch:
                 return Trigger(reason)
         if fleet_state.failed:
             return Trigger("a job failed")
+        if ledger.change:
+            return Trigger(ledger.change)
         if ledger.requests_planned < len(ledger.requests):
             return Trigger("tasks were added")
         progress = sum(clearance.progress for clearance in fleet_state.robots.values()), len(fleet_state.finished)
@@ -54,6 +62,8 @@ class ScheduleWatch:
             self._progress, self.moved_at = progress, now
         if ledger.paused:
             return None
+        if task := self._deadlines.newly_at_risk(fleet_state, self._wary_delays):
+            return Trigger(f"the deadline of {task} is at risk", "punctual")
         delay, latest = max((c.delay * (not self.routes[n].itinerary.lost), n) for n, c in fleet_state.robots.items())
         if min(delay, now - self.moved_at) > 2 * self._settings.lost_after:
             self.moved_at = now
@@ -66,17 +76,21 @@ class ScheduleWatch:
     def _trouble(self, name: str, clearance: Clearance, fleet_state: FleetState) -> str | None:
         counts_as_lost = self.routes[name].itinerary.lost
         why = clearance.alarm.text if clearance.alarm else "it has left its path"
-        if clearance.needs_replan and (clearance.settled or not counts_as_lost):
+        if clearance.needs_replan:
             return f"{name} was halted: {why}"
-        if name in self._away and clearance.alarm is None:
+        if name in self._away and not clearance.is_lost:
             return f"{name} is back"
-        if not counts_as_lost and is_lost(clearance, fleet_state.time, self._settings):
-            return None if self._is_through(name, fleet_state) else f"{name} is lost: {why}"
+        if clearance.is_lost and not counts_as_lost and not self._is_through(name, fleet_state):
+            return f"{name} is lost: {why}"
         return None
 
     def _is_through(self, name: str, fleet_state: FleetState) -> bool:
-        route = self.routes[name]
-        return fleet_state.robots[name].progress == route.last and route.next_stop(fleet_state.finished).job is None
+        route, clearance = self.routes[name], fleet_state.robots[name]
+        if clearance.progress < route.last or route.next_stop(fleet_state.finished).job:
+            return False
+        robot = self._scenario.robots[name]
+        is_bound_home = robot.end and math.dist(route.point(route.last), robot.end) <= route.body.leeway
+        return not is_bound_home or is_home(robot, clearance)
 
     def is_complete(self, fleet_state: FleetState) -> bool:
         """Whether every robot that is not lost has done its part and stands."""
@@ -97,23 +111,30 @@ class ScheduleWatch:
 
     def is_worth_adopting(self, solution: Solution, trigger: Trigger, ledger: Ledger, fleet_state: FleetState) -> bool:
         omissions = len(ledger.set_aside) + len(ledger.stranded)
-        if trigger.purpose != "faster":
+        if trigger.purpose in ("needed", "more"):
             return trigger.purpose == "needed" or solution.omissions < omissions
-        left = self._time_left(fleet_state)
-        gain = left - solution.plan.makespan
-        return solution.omissions <= omissions and gain > max(_LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE * left)
+        if solution.omissions > omissions:
+            return False
+        delays = self._wary_delays(fleet_state) if trigger.purpose == "punctual" else self._delays(fleet_state)
+        saved = len(self._deadlines.at_risk(fleet_state, delays)) - self._deadlines.missed_by(solution, fleet_state)
+        if saved or trigger.purpose == "punctual":
+            return saved > 0
+        ends = [self.routes[name].finish + delay for name, delay in delays.items()]
+        left = max(self.schedule.start + max(ends, default=0.0) - fleet_state.time, 0.0)
+        return left - solution.plan.makespan > max(_LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE * left)
 
-    def _time_left(self, fleet_state: FleetState) -> float:
-        """If the fleet keeps to this schedule, and each robot in trouble holds up those that wait for it."""
-        ends = [0.0]
+    def _delays(self, fleet_state: FleetState, least_absence: float = 0.0) -> dict[str, float]:
+        """How late each robot with work left will be, if those in trouble hold up those that wait for them."""
+        delays, robots = {}, fleet_state.robots
         for name, route in self.routes.items():
             if route.itinerary.lost or self._is_through(name, fleet_state):
                 continue
             queue = [name]
-            while (leader := fleet_state.robots[queue[-1]].waiting_for) and leader not in queue:
+            while (leader := robots[queue[-1]].waiting_for) and leader not in queue:
                 queue.append(leader)
-            absence = max(expected_absence(fleet_state.robots[each], fleet_state.time) for each in queue)
-            ends.append(
-                self.schedule.start + route.finish + fleet_state.robots[name].delay + absence - fleet_state.time
-            )
-        return max(ends)
+            absence = max(expected_absence(robots[each], fleet_state.time, least_absence) for each in queue)
+            delays[name] = robots[name].delay + absence
+        return delays
+
+    def _wary_delays(self, fleet_state: FleetState) -> dict[str, float]:
+        return self._delays(fleet_state, self._settings.late_after)

@@ -33,13 +33,14 @@ __all__ = ["Description", "Machine", "describe_fleet", "describe_robot"]
 
 @dataclass(frozen=True)
 class Description:
-    """`notes` are for the user. `folder` holds the generated files and the nodes' state."""
+    """`notes` are for the user. `folder` holds the generated files, and `state_dir` is the nodes' parameter."""
 
     folder: Path
     processes: tuple[Process, ...]
     environment: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     scenario: Scenario | None = None
+    state_dir: str = ""
 
 
 def _our_node(name: str, arguments: NodeArguments, values: Mapping[str, Any], namespace: str = "") -> Process:
@@ -63,7 +64,9 @@ def _replaced(arguments: NodeArguments, overrides: Mapping[str, Any]) -> list[st
     return [
         f"{arguments.params_file}: {name} is replaced by the launch's own value, {overrides[name]}"
         for name, value in _in_force(arguments, {}).items()
-        if name in overrides and value not in (overrides[name], defaults[name])
+        if name in overrides
+        and value not in (overrides[name], defaults[name])
+        and (name != "state_dir" or arguments.state_dir)
     ]
 
 
@@ -121,8 +124,7 @@ def describe_fleet(
     values = _overrides(
         arguments,
         scenario=str(path),
-        mission=arguments.mission or secrets.token_hex(4),
-        state_dir=str(folder),
+        **_whose_state(arguments, folder),
         use_sim_time=is_simulated,
         sim=arguments.sim,
         on_wheels=arguments.sim == "gazebo" or (is_simulated and arguments.starts_nav2),
@@ -135,6 +137,9 @@ def describe_fleet(
     in_force = _in_force(arguments, values)
     wiring, solver = group_of(Wiring, in_force), group_of(Settings, in_force).solver
     scenario = on_wheels(load_scenario(path)) if wiring.on_wheels else load_scenario(path)
+    faults_file = arguments.faults or (in_force.get("faults") if arguments.sim == "loopback" else "")
+    if faults_file and any(fault.kind == "tool" for fault in load_faults(faults_file, scenario.robots)):
+        values |= {"serves_work": True, "work_services": in_force.get("work_services") or ",".join(scenario.skills)}
     if solver not in SOLVERS:
         raise InputError(f"solver: unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
     packages, warnings = _driver_packages(wiring.driver), [*scenario.warnings, *_replaced(arguments, values)]
@@ -167,7 +172,18 @@ def describe_fleet(
         environment |= room_for(len(processes), machine.environment)
         command = how_to_join(environment, has_gazebo=arguments.sim == "gazebo")
         notes.append(f"simulating on this machine only; to join from another terminal: {command}")
-    return Description(folder, tuple(processes), environment, tuple(notes), scenario)
+    return Description(folder, tuple(processes), environment, tuple(notes), scenario, wiring.state_dir)
+
+
+def _whose_state(arguments: FleetArguments, folder: Path) -> dict[str, str]:
+    """Real robots' state lasts, and an unfinished mission goes on. Simulated robots begin afresh with each launch."""
+    in_file, is_simulated, launch = _in_force(arguments, {}), arguments.sim != "none", secrets.token_hex(4)
+    state_dir = arguments.state_dir or in_file.get("state_dir")
+    return {
+        "launch_id": launch,
+        "mission": arguments.mission or in_file.get("mission") or (launch if is_simulated else ""),
+        "state_dir": str(user_path(state_dir).resolve() if state_dir else folder if is_simulated else ""),
+    }
 
 
 def _check_combination(arguments: FleetArguments, machine: Machine) -> None:
@@ -201,13 +217,12 @@ def _our_nodes(arguments: FleetArguments, scenario: Scenario, values: Mapping[st
     monitor = {**values, "record": False} if simulator else values
     nodes = [_our_node("planner", arguments, values), _our_node("monitor", arguments, monitor)]
     for robot in scenario.robots.values() if arguments.executors else ():
-        nodes.append(_our_node("executor", arguments, values, robot.namespace))
+        nodes.append(replace(_our_node("executor", arguments, values, robot.namespace), is_expendable=True))
     if values["await_doctor"]:
         nodes.append(_our_node("doctor", arguments, on_wall_time))
     if simulator:
         own = {**on_wall_time, "robots_only": arguments.starts_nav2}
         if arguments.faults:
-            load_faults(arguments.faults, scenario.robots)
             own["faults"] = str(user_path(arguments.faults).resolve())
         nodes.append(_our_node(simulator, arguments, own))
     return nodes

@@ -4,6 +4,7 @@ import atexit
 import shlex
 import shutil
 import tempfile
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -26,7 +27,7 @@ from launch_ros.actions import Node
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.ros.bringup.arguments import Arguments, declarations, misspellings, parse_arguments
 from cbtamp_ros.ros.bringup.description import Description, Machine
-from cbtamp_ros.ros.bringup.process import RESTART_DELAY, OutputOf, Process
+from cbtamp_ros.ros.bringup.process import RESTART_DELAY, OutputOf, Process, restarts_counted
 from cbtamp_ros.ros.journal import state_folder
 from cbtamp_ros.ros.options import ALREADY_RUNNING
 
@@ -69,7 +70,7 @@ def _action(process: Process, folder: Path, restarts: int = 0) -> Any:
     arguments = [
         Command(shlex.join(word.command)) if isinstance(word, OutputOf) else word for word in process.arguments
     ]
-    on_exit = partial(_on_exit, process, folder, restarts)
+    on_exit = partial(_on_exit, process, folder, restarts, time.monotonic())
     if process.package is None:
         return ExecuteProcess(cmd=[process.executable, *arguments], name=process.name, output="screen", on_exit=on_exit)
     return Node(
@@ -86,10 +87,11 @@ def _action(process: Process, folder: Path, restarts: int = 0) -> Any:
     )
 
 
-def _on_exit(process: Process, folder: Path, restarts: int, event: Any, context: Any) -> list[Any]:
-    step = "carry_on" if context.is_shutdown else process.after_exit(event.returncode, restarts)
+def _on_exit(process: Process, folder: Path, restarts: int, started_at: float, event: Any, context: Any) -> list[Any]:
+    uptime = time.monotonic() - started_at
+    step = "carry_on" if context.is_shutdown else process.after_exit(event.returncode, restarts, uptime)
     if step == "restart":
-        again = _action(process, folder, restarts + (event.returncode != ALREADY_RUNNING))
+        again = _action(process, folder, restarts_counted(restarts, uptime) + (event.returncode != ALREADY_RUNNING))
         return [TimerAction(period=RESTART_DELAY, actions=[again])]
     if step == "fail":  # an exception is the only way to a failing exit code
         raise CbtampError(f"{process.label} ended with code {event.returncode}; see its messages above")

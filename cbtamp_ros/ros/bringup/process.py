@@ -12,6 +12,7 @@ from cbtamp_ros.ros.options import ALREADY_RUNNING, CRASHED
 PACKAGE = "cbtamp_ros"
 SIMULATORS = "loopback_sim", "gazebo_sim"
 MOST_RESTARTS, RESTART_DELAY = 5, 1.0  # more outlasts more accidents, and hides a node that always crashes
+SETTLED_AFTER = 60.0  # seconds; a process that has run this long was set up rightly, and its restarts count afresh
 
 
 def module_of(node: str) -> str:
@@ -31,7 +32,7 @@ class Process:
     """A ROS node, or without a `package` a plain program. `parameters` override the `parameter_files`.
 
     With `ends_launch`, everything else is stopped when it ends of its own accord. If one of ours fails for good, or
-    one that `is_vital`, so does the launch.
+    one that `is_vital`, so does the launch. The others go on without one that `is_expendable`.
     """
 
     package: str | None
@@ -44,6 +45,7 @@ class Process:
     arguments: tuple[str | OutputOf, ...] = ()
     ends_launch: bool = False
     is_vital: bool = False
+    is_expendable: bool = False
 
     @property
     def label(self) -> str:
@@ -66,10 +68,19 @@ class Process:
         is_accident = exit_code < 0 or exit_code in (CRASHED, ALREADY_RUNNING)
         return self.is_ours and self.executable not in SIMULATORS and is_accident
 
-    def after_exit(self, exit_code: int, restarts: int) -> Literal["restart", "fail", "shut_down", "carry_on"]:
+    def after_exit(
+        self, exit_code: int, restarts: int, uptime: float = 0.0
+    ) -> Literal["restart", "fail", "shut_down", "carry_on"]:
         """What the launch does. The fleet outlives a window that crashes, and executors report a dead Nav2."""
-        if self.should_restart(exit_code) and restarts < MOST_RESTARTS:
+        if self.should_restart(exit_code) and restarts_counted(restarts, uptime) < MOST_RESTARTS:
             return "restart"
+        is_set_up_wrongly = exit_code and not (self.should_restart(exit_code) or restarts or uptime >= SETTLED_AFTER)
+        if self.is_expendable and not is_set_up_wrongly:
+            return "carry_on"
         if exit_code:
             return "fail" if self.is_ours or self.is_vital else "carry_on"
         return "shut_down" if self.ends_launch else "carry_on"
+
+
+def restarts_counted(restarts: int, uptime: float) -> int:
+    return 0 if uptime >= SETTLED_AFTER else restarts

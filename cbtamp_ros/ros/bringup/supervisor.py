@@ -7,10 +7,10 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cbtamp_ros.ros.bringup.description import Description
-from cbtamp_ros.ros.bringup.process import RESTART_DELAY, Process, module_of
+from cbtamp_ros.ros.bringup.process import RESTART_DELAY, Process, module_of, restarts_counted
 from cbtamp_ros.ros.options import ALREADY_RUNNING, PARENT_VARIABLE
 
 _POLL_PERIOD = 0.05
@@ -32,7 +32,8 @@ class _Child:
     process: Process
     handle: "subprocess.Popen[bytes]"
     restarts: int = 0
-    restart_at: float | None = None
+    started_at: float = field(default_factory=time.monotonic)
+    ended_at: float | None = None
 
 
 class Supervisor:
@@ -71,17 +72,17 @@ class Supervisor:
             for child in self._children:
                 if (code := child.handle.poll()) is None:
                     continue
-                step = child.process.after_exit(code, child.restarts)
-                if step == "carry_on":
-                    continue
-                if step != "restart":
+                is_news, child.ended_at = child.ended_at is None, child.ended_at or time.monotonic()
+                uptime = child.ended_at - child.started_at
+                step = child.process.after_exit(code, child.restarts, uptime)
+                if step in ("fail", "shut_down"):
                     return child.process, code
-                if child.restart_at is None:
-                    child.restart_at = time.monotonic() + RESTART_DELAY
-                    print(f"{child.process.label} ended with code {code}, and is started again", file=sys.stderr)
-                elif time.monotonic() >= child.restart_at:
-                    child.handle, child.restart_at = self._spawn(child.process), None
-                    child.restarts += code != ALREADY_RUNNING
+                if is_news and (step == "restart" or child.process.is_expendable):
+                    sequel = "is started again" if step == "restart" else "the others go on without it"
+                    print(f"{child.process.label} ended with code {code}, and {sequel}", file=sys.stderr)
+                if step == "restart" and time.monotonic() >= child.ended_at + RESTART_DELAY:
+                    child.handle, child.started_at, child.ended_at = self._spawn(child.process), time.monotonic(), None
+                    child.restarts = restarts_counted(child.restarts, uptime) + (code != ALREADY_RUNNING)
             time.sleep(_POLL_PERIOD)
 
     def __exit__(self, *_: object) -> None:

@@ -21,7 +21,7 @@ WANTED = frozenset(
         *("xy_goal_tolerance", "yaw_goal_tolerance", "failure_tolerance", "max_velocity", "robot_radius", "footprint"),
         *("always_send_full_costmap", "source_timeout", "default_nav_through_poses_bt_xml"),
         *("primary_controller", "use_velocity_scaled_lookahead_dist", "max_lookahead_dist", "use_rotate_to_heading"),
-        *("rotate_to_heading_min_angle", "use_collision_detection"),
+        *("rotate_to_heading_min_angle", "use_collision_detection", "approach_velocity_scaling_dist"),
     }
 )
 _EXPORT = "start Nav2 with the file from 'cbtamp export SCENARIO DIR --real --merge NAV2.yaml'"
@@ -114,6 +114,9 @@ def _check_pursuit(controller: Mapping[str, Any], tolerance: float, body: Body) 
         yield problem("use_rotate_to_heading is off, so it swings out of its margin instead of turning", _EXPORT)
     elif (angle := number(controller, "rotate_to_heading_min_angle")) > _LONGEST_LOOKAHEAD * body.rotating_angle:
         yield warning(f"rotate_to_heading_min_angle is {angle:g}, so it sets off before it faces its way", _EXPORT)
+    if (approach := number(controller, "approach_velocity_scaling_dist")) < body.approach - body.margin / 4:
+        what = f"approach_velocity_scaling_dist is {approach:g} m, so without odometry it could overrun its margin"
+        yield warning(what, _EXPORT)
     if controller.get("use_collision_detection") is False:
         yield warning("use_collision_detection is off, so its controller stops for no obstacle", _EXPORT)
     if controller.get("stateful"):

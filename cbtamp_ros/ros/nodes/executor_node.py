@@ -11,6 +11,7 @@ from cbtamp_ros.execution.executor import Executor
 from cbtamp_ros.execution.messages import FleetState, Status
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.drivers.nav2_link import Nav2Link
@@ -29,10 +30,11 @@ class ExecutorNode(FleetNode):
         self._journal = Journal(
             state_folder(self.wiring.state_dir) / f"executor-{robot.replace('/', '-')}.json", Status
         )
-        poses = PoseListener(self, [robot], lambda now, _, pose: self._logic.see(now, pose))
+        self._poses = PoseListener(self, [robot], self._see)
         make_driver = pkgutil.resolve_name(DRIVERS[self.wiring.driver].implementation)
-        self._driver: Nav2Link = make_driver(self, robot, poses.trees[robot])
-        self._status = self._journal.load()
+        self._driver: Nav2Link = make_driver(self, robot, self._poses.trees[robot])
+        self._status = self._journal.salvage(self.get_logger().warning)
+        self._stored = self._status or Status()
         self._logic: Executor = Executor(robot, self._driver, self.settings, ServiceTool(self, robot), self._status)
         self._published_at = -math.inf
         self._is_ending = False
@@ -46,6 +48,9 @@ class ExecutorNode(FleetNode):
         )
         self.start_ticking()
 
+    def _see(self, now: float, robot: str, pose: Pose) -> None:
+        self._logic.see(now, pose, self._poses.odometry(robot))
+
     def _hear_schedule(self, schedule: Schedule) -> None:
         name = next((name for name in schedule.itineraries if name.strip("/") == self._logic.name.strip("/")), None)
         if name is None:
@@ -57,13 +62,13 @@ class ExecutorNode(FleetNode):
     def tick(self, now: float) -> None:
         if self._is_ending:
             return
-        status, before = self._logic.tick(now), self._status or Status()
-        if status == before and now - self._published_at < HEARTBEAT:
+        status = self._logic.tick(now)
+        if status == self._status and now - self._published_at < HEARTBEAT:
             return
-        text = encode(status)
-        if status.mission and _lasting(status) != _lasting(before):
-            self._journal.jot(text)
-        self._publisher.publish(String(data=text))
+        if status.mission and _lasting(status) != _lasting(self._stored):
+            self._journal.store(status)
+            self._stored = status
+        self._publisher.publish(String(data=encode(status)))
         self._status, self._published_at = status, now
 
     def wind_down(self) -> bool:
@@ -78,7 +83,7 @@ class ExecutorNode(FleetNode):
 
 
 def _lasting(status: Status) -> object:
-    return status.mission, status.working, status.finished, status.failed
+    return status.mission, status.working, status.call, status.finished, status.failed
 
 
 def main() -> int:

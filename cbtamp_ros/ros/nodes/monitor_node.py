@@ -13,9 +13,9 @@ from visualization_msgs.msg import MarkerArray
 from cbtamp_ros.execution.codec import encode
 from cbtamp_ros.execution.messages import Clearance, FleetState, Mission, Status
 from cbtamp_ros.execution.monitor import Monitor
+from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.trace import Trace
-from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.doctor.findings import Verdict
@@ -24,9 +24,11 @@ from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.poses import PoseListener
 from cbtamp_ros.ros.rviz.fleet_markers import robot_markers
 from cbtamp_ros.ros.rviz.scan_relay import ScanRelay
+from cbtamp_ros.ros.scans import ScanFetcher
 from cbtamp_ros.ros.simulator.duplicates import refuse_duplicates
 
 _DIAGNOSTICS_PERIOD, _SURVEY_PERIOD = 1.0, 0.5
+_LEAST_TRACE_STEP = 0.08  # seconds; odometry may come at 60 Hz
 _MARKER_PERIOD, _UNWATCHED_MARKER_PERIODS = 0.2, 10
 
 
@@ -36,11 +38,10 @@ class MonitorNode(FleetNode):
         self._scenario = self.read_scenario()
         self._folder = state_folder(self.wiring.state_dir)
         self._journal = Journal(self._folder / "monitor.json", FleetState)
-        try:
-            memory = self._journal.load()
-        except InputError:  # cut short by a power failure; the robots will say where they are
-            memory = None
-        self._logic = Monitor(self._scenario.robots, self.settings, memory)
+        self.keep_time_with(self._folder)
+        self._journal.forget_if_rebooted()
+        memory = self._journal.salvage(self.get_logger().warning)
+        self._logic = Monitor(self._scenario.robots, self.settings, memory, FloorPlan(self._scenario))
         self._mission: Mission | None = None
         self._fleet_state: FleetState | None = None
         self._trace = Trace()
@@ -51,7 +52,9 @@ class MonitorNode(FleetNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, 10)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
         self.announce([])
-        self._trees = PoseListener(self, self._scenario.robots, self._see).trees
+        self._poses = PoseListener(self, self._scenario.robots, self._see)
+        self._trees = self._poses.trees
+        self._scans = ScanFetcher(self, self._trees, self._logic)
         ScanRelay(self, self._trees)
         if self.wiring.await_doctor:
             for track in self._logic.tracks.values():
@@ -67,8 +70,9 @@ class MonitorNode(FleetNode):
         self.start_ticking()
 
     def _see(self, now: float, robot: str, pose: Pose) -> None:
-        self._logic.see(now, robot, pose)
-        if self.wiring.record:
+        self._logic.see(now, robot, pose, self._poses.odometry(robot))
+        now, rows = self._logic.clock.read(now), self._trace.rows.get(robot)
+        if self.wiring.record and not (rows and now - rows[-1][0] < _LEAST_TRACE_STEP):
             self._trace.add(robot, now, pose)
 
     def _hear_status(self, robot: str, status: Status) -> None:
@@ -90,8 +94,6 @@ class MonitorNode(FleetNode):
     def _hear_mission(self, mission: Mission) -> None:
         if self.get_clock().now().nanoseconds == 0 or self._ends_at:
             return
-        if self._mission is None:
-            self.catch_up_with(mission.time)
         self._mission = mission
         self._logic.hear_mission(mission)
 
@@ -103,6 +105,7 @@ class MonitorNode(FleetNode):
         self._journal.jot(text)
         self._publisher.publish(String(data=text))
         self._fleet_state = fleet_state
+        self._scans.follow_doubts()
         if self._logic.events or now - self._diagnosed_at >= _DIAGNOSTICS_PERIOD * self.wiring.speedup:
             report = DiagnosticArray(status=[_diagnostic(*entry) for entry in fleet_state.robots.items()])
             report.header.stamp = self.get_clock().now().to_msg()
@@ -121,8 +124,11 @@ class MonitorNode(FleetNode):
                 self._markers.publish(drawn)
 
     def _flush_trace(self) -> None:
-        if self._trace.rows:
-            append_trace(self._folder, self._trace)
+        try:
+            if self._trace.rows:
+                append_trace(self._folder, self._trace, self.wiring.record_megabytes)
+        except OSError as error:
+            self.get_logger().warning(f"poses are not recorded: {error}", throttle_duration_sec=60.0)
 
     def wind_down(self) -> bool:
         """Executors on other computers outlive us, so the last word is to halt."""
@@ -130,7 +136,7 @@ class MonitorNode(FleetNode):
             self._ends_at = time.monotonic() + HEARTBEAT
             self._flush_trace()
         if self._mission:
-            self._logic.hear_mission(replace(self._mission, paused=True))
+            self._logic.hear_mission(replace(self._mission, paused=True, stamp=None))
             self.tick(self.now())
         return time.monotonic() >= self._ends_at
 
@@ -140,6 +146,7 @@ def _diagnostic(robot: str, clearance: Clearance) -> DiagnosticStatus:
     trouble = DiagnosticStatus.WARN if clearance.halt is None else DiagnosticStatus.ERROR
     values = {
         "state": clearance.state,
+        "condition": clearance.condition,
         "alarm": alarm.kind if alarm else "",
         "delay": f"{clearance.delay:.1f}",
         "waiting_for": clearance.waiting_for or "",

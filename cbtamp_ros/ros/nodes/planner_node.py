@@ -1,9 +1,6 @@
 """The `planner` node: runs the coordinator, with the planning on a thread of its own."""
 
-import hashlib
-import itertools
 import math
-import secrets
 import sys
 import threading
 import time
@@ -20,16 +17,24 @@ from rclpy.exceptions import InvalidTopicNameException
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from cbtamp_ros.execution.codec import encode
-from cbtamp_ros.execution.messages import FleetState, Mission, point_request
+from cbtamp_ros.execution.codec import decode, encode
+from cbtamp_ros.execution.messages import (
+    Event,
+    EventKind,
+    FleetState,
+    Mission,
+    OperatorCommand,
+    point_request,
+    request_id,
+)
 from cbtamp_ros.execution.planner.coordinator import Coordinator
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.model.errors import CbtampError, InputError
-from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.conversions import timed_path_to_ros
-from cbtamp_ros.ros.journal import LEDGER_FILE, Journal, state_folder
+from cbtamp_ros.ros.journal import state_folder
+from cbtamp_ros.ros.mission_store import MissionStore
 from cbtamp_ros.ros.node import DISCOVERY_TIME, HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.rviz.site_view import SiteView
 
@@ -40,42 +45,35 @@ class PlannerNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("planner")
         scenario = self.read_scenario()
-        self._journal = Journal(state_folder(self.wiring.state_dir) / LEDGER_FILE, Ledger)
+        folder, wiring = state_folder(self.wiring.state_dir), self.wiring
+        self.keep_time_with(folder)
+        news: list[Event] = []
+        self._store = MissionStore(folder, lambda text: news.append(Event(self.now(), EventKind.STORED_STATE, text)))
+        ledger = self._store.open(scenario, wiring.mission, wiring.launch_id, not self.settings.autostart)
         self._planning = threading.Lock()
         planner = Planner(self.settings)
-        self._logic = Coordinator(scenario, self._open_ledger(scenario), planner, self._submit, self.settings)
+        self._logic = Coordinator(scenario, ledger, planner, self._submit, self.settings)
         self._view = SiteView(self, self._logic, planner.roadmaps, self._submit)
         self._stored: Ledger | None = None
         self._mission: Mission | None = None
         self._published_at, self._ends_at = -math.inf, math.inf
-        self._has_heard_monitor = False
         self._mission_publisher = self.create_publisher(String, names.MISSION, LATCHED)
         self._schedule_publisher = self.create_publisher(String, names.SCHEDULE, LATCHED)
         self._waypoint_publishers = {
             robot: self.create_publisher(Path, names.of_robot(robot, names.WAYPOINTS), LATCHED)
             for robot in scenario.robots
         }
-        self.announce([])
+        self.announce(news)
         self._starts_at = time.monotonic() + (0.0 if self._logic.ledger.schedule else DISCOVERY_TIME)
         self.listen(names.MISSION, Mission, self._refuse_rival, NEWEST)
         self.listen(names.CLEARANCE, FleetState, self._hear_fleet_state, NEWEST)
         self.create_subscription(String, names.ADD_TASKS, lambda request: self._logic.add_tasks(request.data), 100)
+        self.create_subscription(String, names.COMMANDS, self._obey, 100)
         self._listen_for_points(self.wiring.point_topic)
         for control, service in names.CONTROLS.items():
             self.create_service(Trigger, service, partial(self._serve, getattr(self._logic, control)))
         self.every_wall(0.25, self._end_when_due)
         self.start_ticking()
-
-    def _open_ledger(self, scenario: Scenario) -> Ledger:
-        """The stored ledger if it is this mission's. The id starts with a digest of what the mission is about."""
-        digest = hashlib.sha256(repr([scenario.robots, scenario.stations, scenario.tasks]).encode()).hexdigest()[:8]
-        stored, name = self._journal.load(), self.wiring.mission
-        if stored and (
-            stored.mission == f"{digest}-{name}" if name else stored.mission.startswith(digest) and not stored.outcome
-        ):
-            self.get_logger().info(f"going on with the mission in {self._journal.path}")
-            return stored
-        return Ledger(f"{digest}-{name or secrets.token_hex(4)}", paused=not self.settings.autostart)
 
     def _submit(self, call: Callable[[], Any]) -> "Future[Any]":
         """A daemon thread, so that Ctrl-C need not wait for a search."""
@@ -99,12 +97,17 @@ class PlannerNode(FleetNode):
             raise InputError("another planner is running on this ROS domain; stop it, or set another ROS_DOMAIN_ID")
 
     def _hear_fleet_state(self, fleet_state: FleetState) -> None:
-        if self.get_clock().now().nanoseconds == 0:
-            return
-        if not self._has_heard_monitor:
-            self.catch_up_with(fleet_state.time)
-        self._has_heard_monitor = True
-        self._logic.hear_fleet_state(self.now(), fleet_state)
+        if self.get_clock().now().nanoseconds:
+            self._logic.hear_fleet_state(self.now(), fleet_state)
+
+    def _obey(self, message: String) -> None:
+        try:
+            is_granted, answer = self._logic.obey(decode(OperatorCommand, message.data))
+        except InputError as error:
+            is_granted, answer = False, str(error)
+        mission, kind = self._logic.mission(), EventKind.ACCEPTED if is_granted else EventKind.REFUSED
+        self._logic.events.append(Event(mission.time, kind, answer, request=request_id(message.data)))
+        self._publish(mission)
 
     def _listen_for_points(self, topic: str) -> None:
         try:
@@ -119,9 +122,7 @@ class PlannerNode(FleetNode):
         if message.header.frame_id.lstrip("/") not in ("", self.wiring.map_frame):
             self.get_logger().warning(f"ignored a point that is not in the frame '{self.wiring.map_frame}'")
             return
-        scenario = self._logic.scenario
-        skills = itertools.chain.from_iterable(robot.skills for robot in scenario.robots.values())
-        skill = self.wiring.point_skill or next(skills, "visit")
+        skill = self.wiring.point_skill or next(iter(self._logic.scenario.skills), "visit")
         self._logic.add_tasks(point_request((message.point.x, message.point.y), skill))
 
     def _serve(self, control: Callable[[], tuple[bool, str]], _: Any, response: Any) -> Any:
@@ -136,11 +137,11 @@ class PlannerNode(FleetNode):
     def _publish(self, mission: Mission) -> None:
         ledger, stored = self._logic.ledger, self._stored
         if ledger is not stored:
-            self._journal.store(ledger)
+            self._store.store(ledger)
             self._stored = ledger
         if (schedule := ledger.schedule) and (stored is None or schedule is not stored.schedule):
             self._schedule_publisher.publish(String(data=encode(schedule)))
-            start = schedule.start - self.now() + self.get_clock().now().nanoseconds * 1e-9
+            start = schedule.start - mission.time + self.get_clock().now().nanoseconds * 1e-9
             for robot, publisher in self._waypoint_publishers.items():
                 publisher.publish(timed_path_to_ros(schedule.plan.robots[robot].path, start, self.wiring.map_frame))
         is_news = self._mission is None or replace(self._mission, time=mission.time) != mission
@@ -159,8 +160,8 @@ class PlannerNode(FleetNode):
 
     def wind_down(self) -> bool:
         """A mission with no name is given up on Ctrl-C; a named one goes on when it is started again."""
-        if not self.wiring.mission and sys.exc_info()[0] is None:
-            self._journal.path.unlink(missing_ok=True)
+        if self._stored and not self.wiring.mission and sys.exc_info()[0] is None:
+            self._store.store(replace(self._stored, is_abandoned=True))
         return True
 
 

@@ -68,7 +68,7 @@ class GazeboNode(WorldNode):
             self.world.step()
         for name, robot in self.world.robots.items():
             self._chassis[name].arrive(truth.robots[name], cycles * CYCLE)
-            robot.believed = robot.localiser.estimate(truth.robots[name])
+            robot.localise()
         self.world.step()
         self._link.drive({name: chassis.command for name, chassis in self._chassis.items()})
         self.publish(self._robots.values())

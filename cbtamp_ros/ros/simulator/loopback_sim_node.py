@@ -6,6 +6,7 @@ from cbtamp_ros.execution.messages import Mission
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.node import LATCHED, run_node
 from cbtamp_ros.ros.simulator.sim_robot import Hardware, WithNav2
+from cbtamp_ros.ros.simulator.sim_services import SimServices
 from cbtamp_ros.ros.simulator.world_node import WorldNode
 from cbtamp_ros.sim.laser import Laser
 from cbtamp_ros.sim.pursuit import CYCLE
@@ -18,6 +19,8 @@ class SimNode(WorldNode):
         super().__init__("loopback_sim")
         kind, laser = Hardware if self.options.robots_only else WithNav2, Laser(self.scenario)
         self._robots = [kind(self, self.world, name, laser) for name in self.scenario.robots]
+        served = self.settings.served_skills if self.options.serves_work else ()
+        self._services = [SimServices(self, name, robot.tool, served) for name, robot in self.world.robots.items()]
         self._cycles_per_step = 1 if self.options.robots_only else 2
         self._timer = self.every_wall(self._cycles_per_step * CYCLE, self._step)
         self.listen(names.MISSION, Mission, self._hear_mission, LATCHED)
@@ -32,6 +35,8 @@ class SimNode(WorldNode):
             for _ in range(self._cycles_per_step):
                 self.world.step()
             self.publish(self._robots)
+            for services in self._services:
+                services.publish()
 
 
 def main() -> int:

@@ -67,7 +67,7 @@ class _RobotTopics:
         node.create_publisher(TFMessage, f"{topic}_static", LATCHED).publish(static)
 
     def _odometry(self) -> Pose:
-        return compose(self._from_map, self._robot.believed)
+        return compose(self._from_map, self._robot.odometry)
 
     def publish_scan(self, ranges: Sequence[float]) -> None:
         """The ranges go anticlockwise from straight ahead."""
@@ -147,7 +147,7 @@ class WithNav2(_RobotTopics):
         if not self._robot.has_pose:
             return
         now, frame = self._world.time, self._node.wiring.map_frame
-        localisation = transform_to_ros(self._origin, frame, self._odom, now + _AMCL_POSTDATING)
+        localisation = transform_to_ros(self._correction(), frame, self._odom, now + _AMCL_POSTDATING)
         odometry = transform_to_ros(self._odometry(), self._odom, self._footprint, now)
         self._tf.publish(TFMessage(transforms=[localisation, odometry]))
         self._steps += 1
@@ -156,6 +156,11 @@ class WithNav2(_RobotTopics):
             self._publish_feedback()
             if self._world.blocks is not None:
                 self._costmap.publish(self._local_costmap())
+
+    def _correction(self) -> Pose:
+        """The odometry frame on the map. As with AMCL, all of a pose's error and jumps are in here."""
+        (x, y, _), (wheels_x, wheels_y, _) = self._robot.believed, self._robot.odometry
+        return Pose(self._origin.x + x - wheels_x, self._origin.y + y - wheels_y, self._origin.yaw)
 
     def _publish_feedback(self) -> None:
         """As in Jazzy, the distance mixes up the odometry and map frames."""
@@ -167,7 +172,8 @@ class WithNav2(_RobotTopics):
     def _local_costmap(self) -> OccupancyGrid:
         side, here = round(2 * LOCAL_WINDOW / COSTMAP_CELL), self._odometry()
         corner = here.x - LOCAL_WINDOW, here.y - LOCAL_WINDOW
-        seen = [compose(self._from_map, Pose(*point)).point for point in self._world.seen_by(self._name)]
+        from_map = inverse(self._correction())
+        seen = [compose(from_map, Pose(*point)).point for point in self._world.seen_by(self._name)]
         cells = np.floor((np.reshape(seen, (-1, 2)) - corner) / COSTMAP_CELL).astype(int)
         columns, rows = cells[((cells >= 0) & (cells < side)).all(axis=1)].T
         grid = np.zeros((side, side), dtype=np.int8)
@@ -183,6 +189,10 @@ class Hardware(_RobotTopics):
         self._robot.command_wheels(0.0, 0.0)
         self._odometry_publisher = node.create_publisher(Odometry, names.of_robot(name, names.ODOMETRY), 10)
         node.create_subscription(Twist, names.of_robot(name, names.CMD_VEL), self._command, 1)
+
+    def _odometry(self) -> Pose:
+        """The real AMCL has to cope with the simulator's noise and jumps."""
+        return compose(self._from_map, self._robot.believed)
 
     def _command(self, twist: Twist) -> None:
         if math.isfinite(twist.linear.x + twist.angular.z):

@@ -40,7 +40,7 @@ class WorldNode(FleetNode):
 
     def _flush_trace(self) -> None:
         if self.wiring.record:
-            append_trace(state_folder(self.wiring.state_dir), self.world.trace)
+            append_trace(state_folder(self.wiring.state_dir), self.world.trace, self.wiring.record_megabytes)
         self.world.trace.rows = {}
 
     def wind_down(self) -> bool:

@@ -1,0 +1,37 @@
+"""A scenario in brief, to tell later on what has been edited."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from cbtamp_ros.model.scenario import Scenario, Station
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Digests: of all that plans depend on, and of each task's work, which is what is done and where."""
+
+    whole: str
+    robots: tuple[str, ...]
+    work: Mapping[str, str]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Outline":
+        stations = {name: _in_full(station) for name, station in scenario.stations.items()}
+        work = {
+            name: _digest(task.skill, task.crew, stations[task.station], stations.get(task.destination or ""))
+            for name, task in scenario.tasks.items()
+        }
+        shapes = [shape.wkb for shape in (*scenario.obstacles, *scenario.zones.values(), scenario.keepout) if shape]
+        cells = scenario.map and hashlib.sha256(scenario.map.free.tobytes()).hexdigest()
+        rest = replace(scenario, stations={}, map=None, obstacles=(), keepout=None, zones={}, source=None, warnings=())
+        return cls(_digest(rest, stations, list(scenario.zones), shapes, cells), tuple(scenario.robots), work)
+
+
+def _in_full(station: Station) -> object:
+    """A shape's own `repr` is cut short."""
+    return station.kind, station.shape.wkb, station.yaw
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
