@@ -1,15 +1,18 @@
 """Measures execution in the simulator: punctuality, safety under random faults, and the time that a replan takes.
 
-    python bench/execution.py [FOLDER ...] [--runs 1000] [--referee check_plan.py]
+    python bench/execution.py [FOLDER ...] [--runs 2000] [--referee check_plan.py]
     python bench/execution.py --outages 24
 
-Each folder holds scenario files. With none, it makes sites of its own. Runs are judged by the package's validator and,
-if given, by a referee: a program that takes `--executed SCENARIO RUN` and prints one line per fault.
+Each folder holds scenario files. With none, it makes sites of its own. Runs are judged by the simulator's own truth, by
+the package's validator and, if given, by a referee: a program that takes `--executed SCENARIO RUN` and prints one line
+per fault.
 """
 
 import argparse
 import json
 import math
+import multiprocessing
+import random
 import subprocess
 import sys
 import tempfile
@@ -20,14 +23,17 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from execution_cases import by_the_clock, generated_sites, outages, random_faults
+from execution_cases import by_the_clock, generated_sites, outages
+from troubles import Saboteur, random_troubles
 
 from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan, save_plan
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.resources import example_scenarios
-from cbtamp_ros.sim.simulation import Simulation
+from cbtamp_ros.sim.attendant import Attendant
+from cbtamp_ros.sim.audit import Audit
+from cbtamp_ros.sim.simulation import MONITOR, Simulation
 from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
 from cbtamp_ros.world.walls import Walls
@@ -35,6 +41,7 @@ from cbtamp_ros.world.walls import Walls
 NOISE = 0.03
 LONGEST_RUN = 3000.0
 OUTAGE_SECONDS = 10.0
+WHEEL_TIMEOUT = 0.3
 SET_UPS = {
     "Nav2 off the robot, wheels keep their last command": Conditions(nav2_on_robot=False, wheel_timeout=math.inf),
     "Nav2 off the robot, wheels stop after 0.5 s": Conditions(nav2_on_robot=False, wheel_timeout=0.5),
@@ -49,10 +56,10 @@ class PlannedSite:
         self._roadmaps = RoadmapCache()
         self.plan: Plan = plan(self.scenario, roadmaps=self._roadmaps)
 
-    def simulation(self, conditions: Conditions) -> Simulation:
+    def simulation(self, conditions: Conditions, settings: Settings | None = None) -> Simulation:
         planner = Planner(Settings(), self._roadmaps)
         planner.prepared = self.plan
-        return Simulation(self.scenario, conditions, planner=planner)
+        return Simulation(self.scenario, conditions, settings, planner)
 
     def faults_in(self, run: Run) -> list[str]:
         """Broken rules, but for the tasks and ends that the run itself reports as left undone."""
@@ -99,13 +106,15 @@ class PlannedSite:
         world, ledger = simulation.world, simulation.coordinator.ledger
         dead = {name for name, robot in world.robots.items() if any(f.kind == "dead" for _, f in robot.faults)}
         poses = {name: Pose(*robot.path[-1, 1:]) for name, robot in run.robots.items()}
-        wrecks = []
+        wrecks, laden = [], set(ledger.payloads().values())
         for name in dead:
             word, route = simulation.fleet_state.robots[name], simulation.monitor.tracks[name].route
             places = [poses[name].point, *(() if knows_wrecks else route.stretch(word.progress, word.limit))]
             wrecks.append(shapely.MultiPoint(places).buffer(self.scenario.robots[name].size))
         alive = {
-            name: replace(robot, start=poses[name], end=None, end_yaw=None)
+            name: replace(
+                robot, start=poses[name], end=None, end_yaw=None, skills={} if name in laden else robot.skills
+            )
             for name, robot in self.scenario.robots.items()
             if name not in dead
         }
@@ -114,10 +123,13 @@ class PlannedSite:
         possible = []
         for name in run.unfinished:
             task = self.scenario.tasks[name]
-            is_free = name not in ledger.payloads() and all(
-                t in possible or t not in run.unfinished for t in task.after
-            )
-            if is_free and self._plans(replace(truth, tasks={name: replace(task, after=(), deadline=None)})):
+            is_free = all(t in possible or t not in run.unfinished for t in task.after)
+            robots, holder = alive, ledger.payloads().get(name)
+            if holder in alive:
+                skills = self.scenario.robots[holder].skills
+                robots = {**alive, holder: replace(alive[holder], skills=skills, carrying=name)}
+            alone = replace(truth, robots=robots, tasks={name: replace(task, after=(), deadline=None)})
+            if is_free and holder not in dead and self._plans(alone):
                 possible.append(name)
         for name in run.stats["stranded"].keys() - dead:
             homing = replace(alive[name], end=self.scenario.robots[name].end)
@@ -130,6 +142,9 @@ class PlannedSite:
             return bool(scenario.robots and plan(scenario, effort=0.05, time_limit=5, roadmaps=self._roadmaps))
         except CbtampError:
             return False
+
+
+_sites: list[PlannedSite] = []  # forked workers inherit them, roadmaps and all
 
 
 def punctuality(sites: list[PlannedSite]) -> None:
@@ -152,28 +167,51 @@ def contacts_in_outages(site: PlannedSite, count: int) -> None:
         print(f"| {name} | {contacts} of {len(runs)} | {done} |")
 
 
-def faulty_runs(sites: list[PlannedSite], seeds: range) -> Iterator[dict[str, object]]:
+def troubled_run(site: PlannedSite, seed: int) -> dict[str, object]:
+    rng, (faults, mishaps) = random.Random(-seed), random_troubles(site.scenario, site.plan, seed)
+    conditions = Conditions(faults, NOISE, rng.choice([0.0, 0.0, 0.1]), seed, wheel_timeout=WHEEL_TIMEOUT)
+    simulation = site.simulation(conditions, Settings(work_services=rng.choice(["", ",".join(site.scenario.skills)])))
+    audit = Audit(simulation)
+    attendant = Attendant(simulation, audit, rng.uniform(5, 90))
+    Saboteur(simulation, mishaps)
+    run, ledger = simulation.run(LONGEST_RUN), simulation.coordinator.ledger
+    # The validator knows nothing of calls, and needs the fleet's clock to be the simulator's.
+    is_plain = not (simulation.settings.served_skills or MONITOR in simulation.skew)
+    return {
+        "seed": seed,
+        "site": site.path.stem,
+        "folder": site.path.parent.name,
+        "kinds": [trouble.kind for trouble in (*faults, *mishaps)],
+        "outcome": ledger.outcome,
+        "gave_up": "replans" in ledger.last_word,
+        "min_gap": run.min_gap,
+        "faults": audit.faults() + (site.faults_in(run) if is_plain else []),
+        "left_possible": site.still_possible(simulation, run, knows_wrecks=False),
+        "left_by_doubt": site.still_possible(simulation, run, knows_wrecks=True),
+        "tasks": len(site.scenario.tasks) + sum(robot.end is not None for robot in site.scenario.robots.values()),
+        "calls": sum(len(job.calls) for job in audit.jobs.values()),
+        "operator": attendant.deeds,
+        "replan_seconds": [replan.waited + replan.computed for replan in ledger.replans],
+    }
+
+
+def troubled_runs(sites: list[PlannedSite], seeds: range) -> Iterator[dict[str, object]]:
+    _sites[:] = sites
+    with multiprocessing.get_context("fork").Pool() as pool:
+        yield from pool.imap_unordered(_run_of_seed, seeds)
+
+
+def _run_of_seed(seed: int) -> dict[str, object]:
+    return troubled_run(_sites[seed % len(_sites)], seed)
+
+
+def contacts_by_the_clock(sites: list[PlannedSite], seeds: range) -> None:
+    contacts = 0
     for seed in seeds:
         site = sites[seed % len(sites)]
-        conditions = Conditions(random_faults(site.scenario, site.plan, seed), NOISE, seed=seed)
-        simulation = site.simulation(conditions)
-        run = simulation.run(LONGEST_RUN)
-        ledger = simulation.coordinator.ledger
-        yield {
-            "seed": seed,
-            "site": site.path.stem,
-            "folder": site.path.parent.name,
-            "kinds": [fault.kind for fault in conditions.faults],
-            "outcome": ledger.outcome,
-            "gave_up": "replans" in ledger.last_word,
-            "min_gap": run.min_gap,
-            "faults": site.faults_in(run),
-            "left_possible": site.still_possible(simulation, run, knows_wrecks=False),
-            "left_by_doubt": site.still_possible(simulation, run, knows_wrecks=True),
-            "tasks": len(site.scenario.tasks) + sum(robot.end is not None for robot in site.scenario.robots.values()),
-            "replan_seconds": [replan.waited + replan.computed for replan in ledger.replans],
-            "clock_gap": by_the_clock(site.scenario, site.plan, conditions),
-        }
+        delays = [each for each in random_troubles(site.scenario, site.plan, seed)[0] if each.kind in ("stall", "slow")]
+        contacts += (by_the_clock(site.scenario, site.plan, Conditions(delays, NOISE, seed=seed)) or 0) < 0
+    print(f"runs with a contact when dispatched by the clock, with only their stalls and slow wheels: {contacts}")
 
 
 def sum_up(results: list[dict]) -> None:
@@ -189,7 +227,8 @@ def sum_up(results: list[dict]) -> None:
     left, wanted = sum(len(result["left_possible"]) for result in results), sum(result["tasks"] for result in results)
     print(f"possible tasks and ends left undone: {left} of {wanted}")
     print(f"the same, had it been known where dead robots lie: {sum(len(each['left_by_doubt']) for each in results)}")
-    count("runs with a contact when dispatched by the clock", lambda result: (result["clock_gap"] or 0) < 0)
+    print(f"calls: {sum(result['calls'] for result in results)}")
+    print(f"the operator's deeds: {dict(Counter(deed for result in results for deed in result['operator']))}")
     for folder in dict.fromkeys(result["folder"] for result in results):
         if seconds := [s for result in results if result["folder"] == folder for s in result["replan_seconds"]]:
             median, p95, worst = np.percentile(seconds, [50, 95, 100])
@@ -199,11 +238,12 @@ def sum_up(results: list[dict]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--referee", type=Path)
     parser.add_argument("--log", type=Path, help="append each run's result as a line of JSON")
     parser.add_argument("--outages", type=int, metavar="N", help="instead, run the demo N times with one outage each")
+    parser.add_argument("--by-the-clock", action="store_true", help="instead, start each action at its planned time")
     arguments = parser.parse_args()
     if arguments.outages:
         contacts_in_outages(PlannedSite(example_scenarios()["demo"], None), arguments.outages)
@@ -211,9 +251,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folders = arguments.folders or [generated_sites(Path(scratch, "generated"))]
         sites = [PlannedSite(path, arguments.referee) for folder in folders for path in sorted(folder.glob("*.yaml"))]
+        seeds, results = range(arguments.first_seed, arguments.first_seed + arguments.runs), []
+        if arguments.by_the_clock:
+            contacts_by_the_clock(sites, seeds)
+            return
         punctuality(sites)
-        results = []
-        for result in faulty_runs(sites, range(arguments.first_seed, arguments.first_seed + arguments.runs)):
+        for result in troubled_runs(sites, seeds):
             results.append(result)
             if result["faults"] or result["left_possible"] or result["gave_up"] or result["outcome"] is None:
                 print(

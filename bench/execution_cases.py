@@ -1,10 +1,8 @@
-"""For execution.py: sites of our own, random faults, and the baseline that dispatches a plan by the clock alone."""
+"""For execution.py: sites of our own, outages, and the baseline that dispatches a plan by the clock alone."""
 
-import math
 import random
 from pathlib import Path
 
-import shapely
 import yaml
 
 from cbtamp_ros import Plan, Scenario
@@ -20,11 +18,15 @@ from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.sim.simulation import SimDriver
 from cbtamp_ros.sim.world import Conditions, World
 
-KINDS = ("stall", "silent", "slow", "abort", "dead", "push", "block")
+SPEEDS = (0.3, 0.6, 1.0, 1.5)
+_SKILLS = ("scan", "clean", "carry")
 
 
-def generated_sites(folder: Path, count: int = 6) -> Path:
-    """Three rooms in a row with one-robot doors, and two to five robots that have work in all of them."""
+def generated_sites(folder: Path, count: int = 12) -> Path:
+    """Three rooms in a row with one-robot doors, and two to five robots that have work in all of them.
+
+    Every third site has a task for a crew, and every third a parcel that must be handed over.
+    """
     folder.mkdir(parents=True)
     for seed in range(count):
         rng, obstacles = random.Random(seed), []
@@ -32,47 +34,47 @@ def generated_sites(folder: Path, count: int = 6) -> Path:
             door = rng.uniform(1, 4)
             obstacles += [[[x, a], [x + 0.5, a], [x + 0.5, b], [x, b]] for a, b in ((0, door), (door + 1.05, 6))]
         spots = rng.sample([[x + room, y] for room in (0, 4.5, 9) for x in (1, 3) for y in (1, 3, 5)], 14)
-        skills = ["scan", "clean", "carry"]
+        body = {"model": "turtlebot4", "speed": SPEEDS[seed % 4], "turn_rate": 1.0 + seed % 4 / 3}
         robots = {
-            f"r{index}": {
-                "model": "turtlebot4",
-                "start": spots.pop(),
-                "skills": dict.fromkeys(rng.sample(skills, 2), 5),
-            }
-            for index in range(2 + seed % 4)
+            f"r{index}": {**body, "start": spots.pop(), "skills": dict.fromkeys(rng.sample(_SKILLS, 2), 5)}
+            for index in range(2 + (seed + seed // 4) % 4)
         }
         known = sorted({skill for robot in robots.values() for skill in robot["skills"]})
-        stations = {f"s{index}": {"at": spot} for index, spot in enumerate(spots[:8])}
+        stations = {f"s{index}": {"at": spot} for index, spot in enumerate(spots[:6])}
         tasks = {f"t{index}": {"do": rng.choice(known), "at": name} for index, name in enumerate(stations)}
         for task in tasks.values():
             if task["do"] == "carry":
                 task["from"] = task.pop("at")
                 task["to"] = rng.choice([name for name in stations if name != task["from"]])
         site = {"bounds": [0, 0, 13, 6], "obstacles": obstacles, "robots": robots, "stations": stations, "tasks": tasks}
-        (folder / f"rooms_{seed}.yaml").write_text(yaml.safe_dump(site))
+        (_add_crew, _add_relay, _add_ends)[seed % 3](site)
+        (folder / f"rooms_{seed:02}.yaml").write_text(yaml.safe_dump(site))
     return folder
 
 
-def random_faults(scenario: Scenario, plan: Plan, seed: int) -> list[Fault]:
-    """One to four faults. No robot is both pushed and out of touch: nobody could know where it went."""
-    rng, faults = random.Random(seed), []
-    for _ in range(rng.randint(1, 4)):
-        kind, robot, at = rng.choice(KINDS), rng.choice(list(scenario.robots)), rng.uniform(0, 0.8 * plan.makespan)
-        kinds = {kind, *(fault.kind for fault in faults if fault.robot == robot)}
-        if "push" in kinds and kinds & {"silent", "dead"}:
-            continue
-        if kind == "block":  # on a robot's way, some seconds ahead of it
-            x, y, _ = plan.robots[robot].pose_at(at + rng.uniform(5, 20))
-            half = rng.uniform(0.1, 0.4)
-            faults.append(Fault(at, "block", polygon=shapely.box(x - half, y - half, x + half, y + half)))
-        elif kind == "push":
-            way, metres = rng.uniform(0, math.tau), rng.uniform(0.2, 1.0)
-            faults.append(Fault(at, "push", robot, by=(metres * math.cos(way), metres * math.sin(way))))
-        elif kind == "slow":
-            faults.append(Fault(at, "slow", robot, factor=rng.uniform(0.3, 0.8)))
-        else:
-            faults.append(Fault(at, kind, robot, rng.uniform(2, 60) if kind in ("stall", "silent") else math.inf))
-    return faults
+def _add_crew(site: dict) -> None:
+    site["stations"]["cart"] = {"around": [[6.3, 1.8], [6.7, 1.8], [6.7, 2.2], [6.3, 2.2]]}
+    site["tasks"]["lift"] = {"do": "lift", "at": "cart", "robots": 2}
+    for robot in site["robots"].values():
+        robot["skills"]["lift"] = 4
+
+
+def _add_relay(site: dict) -> None:
+    """Each end of the way is closed to one of the two carriers."""
+    site["zones"] = {
+        "in": [[1.6, 3.6], [2.4, 3.6], [2.4, 4.4], [1.6, 4.4]],
+        "out": [[10.6, 1.6], [11.4, 1.6], [11.4, 2.4], [10.6, 2.4]],
+    }
+    site["stations"] |= {"in": {"at": [2, 4]}, "out": {"at": [11, 2]}}
+    site["tasks"]["relay"] = {"do": "ferry", "from": "in", "to": "out"}
+    for name, closed in (("r0", "in"), ("r1", "out")):
+        site["robots"][name]["skills"]["ferry"] = 3
+        site["robots"][name]["avoid"] = [closed]
+
+
+def _add_ends(site: dict) -> None:
+    for robot in site["robots"].values():
+        robot["end"] = [*robot["start"], 1.57]
 
 
 def outages(plan: Plan, count: int, seconds: float) -> list[Fault]:

@@ -112,12 +112,16 @@ class Stamp:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A robot's pose jumped at the time `since`. It is where it has `claimed`, or else where its wheels have it."""
+    """A robot's pose jumped at the time `since`. It is where it has `claimed`, or else where its wheels have it.
+
+    If nobody saw the jump, `reckoned` only `is_guessed`, and it may be anywhere on its stretch.
+    """
 
     since: float
     claimed: Pose
     reckoned: Pose
     is_refuted: bool = False
+    is_guessed: bool = False
 
 
 @dataclass(slots=True)

@@ -33,7 +33,7 @@ class PoseTracker:
         if before is None or body is None:
             self.doubt = self.doubt and replace(self.doubt, claimed=pose)
             return
-        if pose == before and odometry == odometry_before:
+        if pose == before and odometry == odometry_before and (self.doubt is None or self.doubt.claimed == pose):
             return
         if odometry and odometry_before and _is_drivable(body, odometry_before, odometry, seconds):
             step = compose(inverse(odometry_before), odometry)
@@ -41,12 +41,13 @@ class PoseTracker:
             step = compose(inverse(before), pose) if _is_drivable(body, before, pose, seconds) else Pose(0.0, 0.0)
             self.is_unbroken &= seconds * body.speed < body.return_reach
         reckoned = compose(self.doubt.reckoned if self.doubt else before, step)
-        if agree(body, reckoned, pose):
+        is_guessed = self.doubt is not None and self.doubt.is_guessed
+        if agree(body, reckoned, pose) and not is_guessed:
             self.doubt = None
         elif self.doubt and agree(body, compose(before, step), pose):
             self.doubt = replace(self.doubt, claimed=pose, reckoned=reckoned)
         else:
-            self.doubt = Doubt(now, pose, reckoned)
+            self.doubt = Doubt(now, pose, reckoned, is_guessed=is_guessed)
 
 
 def agree(body: Body, one: Pose, other: Pose, metres: float | None = None) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from cbtamp_ros.model.scenario import Robot
 
@@ -56,7 +57,7 @@ class Body:
         """Short enough for the margin, but half a second of driving, or the robot weaves."""
         return max(0.25 if self.margin >= 0.15 else 0.15, 0.5 * self.speed)
 
-    @property
+    @cached_property
     def approach(self) -> float:
         """The distance over which it slows down for the end of a goal.
 
@@ -72,7 +73,7 @@ class Body:
     def _blind_run(self, seconds: float) -> float:
         return self.speed * (seconds + _STOPPING_DELAY + self.braking_time / 2)
 
-    @property
+    @cached_property
     def blind_time(self) -> float:
         """How long it may drive on without a pose."""
         return (self.approach + _BLIND_SHARE * self.margin - self._blind_run(0.0)) / self.speed

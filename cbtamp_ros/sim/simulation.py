@@ -69,7 +69,7 @@ class Simulation:
 
     Those in `down` do not run, and those in `cut_off` run but exchange no messages. `skew` is added to a node's clock.
     A message takes as many seconds as `delays` gives, and arrives once for each. `restart` replaces a node by a new
-    one that knows only what the old one had stored.
+    one that knows only what the old one had stored. `watchers` are called after each step.
 
     Robots call their own simulated tools unless `tools` are given. With a `tool` fault, every skill is done by a call.
     """
@@ -83,10 +83,10 @@ class Simulation:
         tools: dict[str, Tool] | None = None,
     ) -> None:
         conditions = conditions or Conditions()
-        self._scenario, self._settings = scenario, settings or Settings()
-        if not self._settings.work_services and any(fault.kind == "tool" for fault in conditions.faults):
-            self._settings = replace(self._settings, work_services=",".join(scenario.skills))
-        self._planner = planner or Planner(self._settings)
+        self._scenario, self.settings = scenario, settings or Settings()
+        if not self.settings.work_services and any(fault.kind == "tool" for fault in conditions.faults):
+            self.settings = replace(self.settings, work_services=",".join(scenario.skills))
+        self._planner = planner or Planner(self.settings)
         self._loss, self._rng = conditions.loss, random.Random(conditions.seed)
         self._planning: list[tuple[float, Future[Any], Callable[[], Any]]] = []
         self.world = World(scenario, conditions)
@@ -95,6 +95,7 @@ class Simulation:
         self._range_noise = np.random.default_rng(abs(conditions.seed))
         self._in_transit: list[tuple[float, str, Callable[[], None]]] = []
         self.delays: Callable[[], Sequence[float]] | None = None
+        self.watchers: list[Callable[[], None]] = []
         self.down: set[str] = set()
         self.cut_off: set[str] = set()
         self.skew: dict[str, float] = {}
@@ -103,13 +104,13 @@ class Simulation:
         self.fleet_state: FleetState | None = None
         self.drivers: dict[str, SimDriver] = {}
         self.executors: dict[str, Executor] = {}
-        self.coordinator = self._new_coordinator(Ledger("simulation", paused=not self._settings.autostart))
-        self.monitor = Monitor(scenario.robots, self._settings, None, self._floor)
+        self.coordinator = self._new_coordinator(Ledger("simulation", paused=not self.settings.autostart))
+        self.monitor = Monitor(scenario.robots, self.settings, None, self._floor)
         for name in scenario.robots:
             self.restart(name)
 
     def _new_coordinator(self, ledger: Ledger) -> Coordinator:
-        return Coordinator(self._scenario, ledger, self._planner, self._submit, self._settings)
+        return Coordinator(self._scenario, ledger, self._planner, self._submit, self.settings)
 
     def restart(self, node: str, has_lost_its_file: bool = False) -> None:
         """The planner keeps two copies of its ledger, and so outlives the loss of one."""
@@ -120,12 +121,10 @@ class Simulation:
         if node == COORDINATOR:
             self.coordinator = self._new_coordinator(self.coordinator.ledger)
         elif node == MONITOR:
-            self.monitor = Monitor(self._scenario.robots, self._settings, self.fleet_state, self._floor)
+            self.monitor = Monitor(self._scenario.robots, self.settings, self.fleet_state, self._floor)
         else:
             self.drivers[node] = driver = SimDriver(self.world, node)
-            self.executors[node] = Executor(
-                node, driver, self._settings, self._tools.get(node), self.statuses.get(node)
-            )
+            self.executors[node] = Executor(node, driver, self.settings, self._tools.get(node), self.statuses.get(node))
 
     def _submit(self, call: Callable[[], Any]) -> "Future[Any]":
         self._planning.append((self.world.time + PLANNING_SECONDS, Future(), call))
@@ -180,6 +179,8 @@ class Simulation:
                 self._send(MONITOR, node, self._hear_fleet_state, node, fleet_state)
         if COORDINATOR not in self.down:
             self._step_coordinator()
+        for watcher in self.watchers:
+            watcher()
 
     def _step_executor(self, name: str, executor: Executor) -> None:
         robot = self.world.robots[name]

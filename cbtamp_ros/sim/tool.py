@@ -35,6 +35,12 @@ class SimTool:
             return None
         return self.latest.succeeded, "" if self.latest.succeeded else "the simulated tool is broken"
 
+    def switch_off(self) -> None:
+        """Whatever runs fails."""
+        for call in self._running:
+            call.end = self._time
+        self._running = []
+
     def step(self, now: float, faults: set[ToolFault]) -> None:
         self._time = now
         for call in () if "hang" in faults else self._running:

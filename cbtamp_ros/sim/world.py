@@ -130,12 +130,17 @@ class SimRobot:
         self.tool.step(now, tool_faults)
         self.localise()
 
+    @property
+    def wheels(self) -> Pose:
+        """Where it would be had it never been pushed."""
+        truth, (dx, dy) = self.chassis.pose, self._pushed_by
+        return Pose(truth.x - dx, truth.y - dy, truth.yaw) if dx or dy else truth
+
     def localise(self) -> None:
         if self._is_blind:
             return
-        truth, (dx, dy) = self.chassis.pose, self._pushed_by
-        self.odometry = Pose(truth.x - dx, truth.y - dy, truth.yaw) if dx or dy else truth
-        self.believed = believed = self.localiser.estimate(truth)
+        self.odometry = self.wheels
+        self.believed = believed = self.localiser.estimate(self.chassis.pose)
         for x, y in (fault.by for _, fault in self.faults if fault.kind == "jump"):
             self.believed = believed = Pose(believed.x + x, believed.y + y, believed.yaw)
 

@@ -12,7 +12,7 @@ from cbtamp_ros.execution.schedule import Job
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Point
 
-_LONGEST_TICK = 1.0  # seconds; a longer one may be a step of the clock, and counts as this
+_LONGEST_TICK = 1.0  # seconds; a longer one may be a step of the clock, and counts as nothing
 _TASKS_REMEMBERED = 100
 
 
@@ -106,7 +106,7 @@ class Worker:
 
     def tick(self, now: float, stance: Stance, clearance: Clearance | None, fleet_state: FleetState | None) -> None:
         """`clearance` is None unless the `fleet_state` is about this mission."""
-        elapsed, self._ticked_at = min(max(now - self._ticked_at, 0.0), _LONGEST_TICK), now
+        elapsed, self._ticked_at = now - self._ticked_at if 0 < now - self._ticked_at <= _LONGEST_TICK else 0.0, now
         work, call = self.work, self.call
         if call:
             call.tick(elapsed)

@@ -53,10 +53,10 @@ class PoseJudge:
         if mission.epoch is None:  # robots are still being set up and localised
             poses.doubt, poses.is_unbroken = None, True
         elif not poses.is_unbroken and track.route and not (track.symptoms.out_of_touch or is_amnesic):
-            poses.doubt, poses.is_unbroken = poses.doubt or self._doubt_unwitnessed(track, track.route, now), True
+            poses.doubt, poses.is_unbroken = poses.doubt or self._check_after_gap(track, track.route, now), True
         pose, may_be_in_wall = poses.claimed, poses.doubt or track.route is None or track.symptoms.off_path
         if pose and may_be_in_wall and self._floor and not self._floor.is_free(pose.point):
-            doubt = poses.doubt or Doubt(now, pose, _nearest_on_stretch(track, pose))
+            doubt = poses.doubt or _unwitnessed_doubt(track, now, pose)
             poses.doubt = replace(doubt, is_refuted=True)
             self._hearings.pop(track.name, None)
         elif poses.doubt and track.route and track.symptoms.is_settled:
@@ -70,17 +70,20 @@ class PoseJudge:
             clearance.credited = theirs.since
         return clearance.doubt != earlier
 
-    def _doubt_unwitnessed(self, track: Track, route: Route, now: float) -> Doubt | None:
+    def _check_after_gap(self, track: Track, route: Route, now: float) -> Doubt | None:
         """The pose may have jumped while we were not there to see it."""
         pose, theirs = track.poses.claimed, track.status and track.status.doubt
-        if pose and theirs:
+        if pose and theirs and not is_off_path(replace(track.clearance, pose=theirs.reckoned), route, self._settings):
             return Doubt(now, pose, theirs.reckoned)
-        if pose and not track.clearance.needs_replan and is_off_path(track.clearance, route, self._settings):
-            return Doubt(now, pose, _nearest_on_stretch(track, pose))
+        is_astray = not track.clearance.needs_replan and is_off_path(track.clearance, route, self._settings)
+        if pose and (theirs or is_astray):
+            return _unwitnessed_doubt(track, now, pose)
         return None
 
     def _hear(self, track: Track, route: Route, doubt: Doubt, now: float, vouched_at: float) -> None:
         hearing, body = self._hearings.get(track.name), route.body
+        if doubt.is_guessed:
+            doubt = replace(doubt, reckoned=_unwitnessed_doubt(track, now, doubt.claimed).reckoned)
         if hearing is None or hearing.since != doubt.since:
             hearing = self._hearings[track.name] = _Hearing(doubt.since, now)
         if self._floor and hearing.hits is not None and now > self._scan_judged_at:  # one a tick, as they are slow
@@ -94,6 +97,7 @@ class PoseJudge:
         track.poses.doubt = None if is_credible or vouched_at >= doubt.since else doubt
 
 
-def _nearest_on_stretch(track: Track, pose: Pose) -> Pose:
+def _unwitnessed_doubt(track: Track, now: float, pose: Pose) -> Doubt:
     stretch = track.route.stretch(track.clearance.progress, track.clearance.limit) if track.route else [pose.point]
-    return Pose(*min(stretch, key=lambda point: math.dist(point, pose.point)), pose.yaw)
+    nearest = min(stretch, key=lambda point: math.dist(point, pose.point))
+    return Doubt(now, pose, Pose(*nearest, pose.yaw), is_guessed=True)

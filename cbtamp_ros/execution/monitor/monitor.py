@@ -169,7 +169,10 @@ class Monitor:
             status = Status(alarm=status.alarm if not status.mission else None, progress=-1 if route else 0)
         track.status = status
         if status and route and self.schedule:
-            clearance.progress = min(max(clearance.progress, status.progress), route.last)
+            progress = min(max(clearance.progress, status.progress), route.last)
+            if progress > clearance.progress and now - track.poses.seen_at > self._settings.pose_timeout:
+                clearance.pose = Pose(*route.point(progress), route.heading_into(progress))  # its executor knows better
+            clearance.progress = progress
             clearance.limit = max(clearance.limit, clearance.progress)
             clearance.state, clearance.obstacles = status.state, status.obstacles
             clearance.resting = status.resting and status.schedule == self.schedule.id
@@ -222,7 +225,8 @@ class Monitor:
     def _stretch_needed(self, track: Track) -> int:
         """A robot in trouble gives back most of its stretch, so that others can pass, or be planned round it."""
         route, clearance, symptoms = track.route, track.clearance, track.symptoms
-        if route is None or clearance.condition == RobotState.RETURNING:
+        is_anywhere = clearance.doubt and clearance.doubt.is_guessed
+        if route is None or clearance.condition == RobotState.RETURNING or is_anywhere:
             return clearance.limit
         if clearance.doubt:
             return max(route.passed(place.point, clearance.progress, clearance.limit) for place in clearance.places) + 1

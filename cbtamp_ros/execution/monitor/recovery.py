@@ -32,6 +32,8 @@ class Recovery:
             if route and status and status.mission:
                 clearance.limit = min(max(clearance.limit, status.sent), route.last)
                 clearance.go = clearance.go or status.working
+                if not (clearance.needs_replan or _is_on_stretch(clearance, route)):  # its executor has forgotten too
+                    clearance.limit = max(clearance.limit, self._farthest(track, route, self._recalled))
             elif route and (route.itinerary.lost or now - self._began >= lost_after):
                 self._assume_the_most(track, route, self._recalled)
             else:
@@ -54,17 +56,26 @@ class Recovery:
             track.poses.doubt = track.poses.doubt or old.doubt
 
     def _assume_the_most(self, track: Track, route: Route, recalled: FleetState) -> None:
-        clearance, old = track.clearance, recalled.robots.get(track.name)
-        stop, job = route.next_stop(self._dispatcher.finished)
-        farthest = route.last if route.itinerary.lost else stop
+        clearance, (stop, job) = track.clearance, route.next_stop(self._dispatcher.finished)
+        clearance.limit = max(clearance.limit, self._farthest(track, route, recalled))
+        if job and clearance.limit == stop and clearance.go is None and not job.is_joint:
+            clearance.go, clearance.go_since = job.id, self._began
+
+    def _farthest(self, track: Track, route: Route, recalled: FleetState) -> int:
+        """The last waypoint that it could have been cleared for."""
+        old = recalled.robots.get(track.name)
+        farthest = route.last if route.itinerary.lost else route.next_stop(self._dispatcher.finished).waypoint
         if old and old.limit >= route.first:
             unwatched = route.body.speed * (self._began - recalled.time)
             farthest = min(farthest, route.ahead(min(old.limit, route.last), unwatched + route.body.approach))
         routes = {name: each.route for name, each in self._tracks.items() if each.route}
         progress = {name: self._tracks[name].clearance.progress for name in routes}
         if self.unaccounted == {track.name}:  # or the others may be farther on than we know
-            sight = route.length(clearance.progress, farthest)
+            sight = route.length(track.clearance.progress, farthest)
             farthest = min(farthest, DependencyGraph(routes, sight).limits(progress)[track.name][0])
-        clearance.limit = max(clearance.limit, farthest)
-        if job and clearance.limit == stop and clearance.go is None and not job.is_joint:
-            clearance.go, clearance.go_since = job.id, self._began
+        return farthest
+
+
+def _is_on_stretch(clearance: Clearance, route: Route) -> bool:
+    pose, leeway = clearance.pose, route.body.leeway
+    return pose is not None and route.is_near(pose.point, clearance.progress, clearance.limit, leeway)

@@ -223,7 +223,8 @@ def _discs(found: Iterable[Disc]) -> list[Shape]:
 def _whereabouts(entry: Entry, clearance: Clearance) -> Shape:
     """All the space that a lost robot may be in, or may yet drive into."""
     places = [shapely.Point(pose.point) for pose in clearance.places]
-    return shapely.union_all([entry.reach, *places]).buffer(entry.way.body.size, quad_segs=6)
+    # A union would drop a stretch of no length, so each is widened first.
+    return shapely.union_all(shapely.buffer([entry.reach, *places], entry.way.body.size, quad_segs=6))
 
 
 def _blockages(blocked: list[Shape], robots: Collection[Robot]) -> tuple[Shape, ...]:
