@@ -42,6 +42,7 @@ NOISE = 0.03
 LONGEST_RUN = 3000.0
 OUTAGE_SECONDS = 10.0
 WHEEL_TIMEOUT = 0.3
+BLOCK_BLUR = 0.1  # a costmap cell, and the error of localisation
 SET_UPS = {
     "Nav2 off the robot, wheels keep their last command": Conditions(nav2_on_robot=False, wheel_timeout=math.inf),
     "Nav2 off the robot, wheels stop after 0.5 s": Conditions(nav2_on_robot=False, wheel_timeout=0.5),
@@ -101,7 +102,8 @@ class PlannedSite:
     def still_possible(self, simulation: Simulation, run: Run, knows_wrecks: bool) -> list[str]:
         """What was left undone although a planner that knew the true blocks could have done it.
 
-        Unless it `knows_wrecks`, a dead robot may be anywhere on the stretch that it was last cleared for.
+        Unless it `knows_wrecks`, a dead robot may be anywhere on the stretch that it was last cleared for, and a block
+        is known only as well as a costmap shows it. A task whose calls have failed is not tried again.
         """
         world, ledger = simulation.world, simulation.coordinator.ledger
         dead = {name for name, robot in world.robots.items() if any(f.kind == "dead" for _, f in robot.faults)}
@@ -118,10 +120,10 @@ class PlannedSite:
             for name, robot in self.scenario.robots.items()
             if name not in dead
         }
-        blocks = [] if world.blocks is None else [world.blocks]
+        blocks = [] if world.blocks is None else [world.blocks.buffer(0 if knows_wrecks else BLOCK_BLUR)]
         truth = replace(self.scenario, robots=alive, tasks={}, blockages=(*wrecks, *blocks))
         possible = []
-        for name in run.unfinished:
+        for name in (name for name in run.unfinished if name not in ledger.failed):
             task = self.scenario.tasks[name]
             is_free = all(t in possible or t not in run.unfinished for t in task.after)
             robots, holder = alive, ledger.payloads().get(name)
@@ -189,6 +191,7 @@ def troubled_run(site: PlannedSite, seed: int) -> dict[str, object]:
         "left_possible": site.still_possible(simulation, run, knows_wrecks=False),
         "left_by_doubt": site.still_possible(simulation, run, knows_wrecks=True),
         "tasks": len(site.scenario.tasks) + sum(robot.end is not None for robot in site.scenario.robots.values()),
+        "failed": len(ledger.failed),
         "calls": sum(len(job.calls) for job in audit.jobs.values()),
         "operator": attendant.deeds,
         "replan_seconds": [replan.waited + replan.computed for replan in ledger.replans],
@@ -226,7 +229,9 @@ def sum_up(results: list[dict]) -> None:
     count("runs that left something possible undone", lambda result: result["left_possible"])
     left, wanted = sum(len(result["left_possible"]) for result in results), sum(result["tasks"] for result in results)
     print(f"possible tasks and ends left undone: {left} of {wanted}")
-    print(f"the same, had it been known where dead robots lie: {sum(len(each['left_by_doubt']) for each in results)}")
+    by_doubt = sum(len(result["left_by_doubt"]) for result in results)
+    print(f"the same, had it been known just where dead robots and blocks lie: {by_doubt}")
+    print(f"tasks that every robot tried has failed: {sum(result['failed'] for result in results)}")
     print(f"calls: {sum(result['calls'] for result in results)}")
     print(f"the operator's deeds: {dict(Counter(deed for result in results for deed in result['operator']))}")
     for folder in dict.fromkeys(result["folder"] for result in results):

@@ -26,6 +26,11 @@ class PoseTracker:
         self.is_unbroken = False
         self._odometry: Pose | None = None
 
+    def admit_gap(self, now: float) -> None:
+        """Doubt the pose until told otherwise, because it may have jumped before we began to watch."""
+        if self.claimed and not self.doubt:
+            self.doubt = Doubt(now, self.claimed, self.claimed, is_guessed=True)
+
     def see(self, now: float, pose: Pose, odometry: Pose | None = None) -> None:
         """`odometry` is the same pose in the frame of the wheels, which a localiser never corrects."""
         before, odometry_before, seconds, body = self.claimed, self._odometry, now - self.seen_at, self.body

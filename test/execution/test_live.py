@@ -1,18 +1,11 @@
 """Requests to a running fleet, and the user's own work."""
 
 import pytest
-from fleet_sites import actions, finish, run_to, simulation
+from fleet_sites import actions, answer, finish, run_to, simulation
 
-from cbtamp_ros.execution.messages import request_id
 from cbtamp_ros.model.geometry import Pose
 
 EXTRA = "stations: {x: {at: [2, 3]}}\ntasks: {extra: {do: scan, at: x}}"
-
-
-def answer(sim, text):
-    sim.coordinator.add_tasks(text)
-    assert sim.run_until(lambda: any(event.request == request_id(text) for event in sim.events), 5)
-    return next(event for event in sim.events if event.request == request_id(text))
 
 
 def test_an_added_task_is_done_after_what_it_names():

@@ -20,19 +20,20 @@ def is_halted(sim, name):
 
 
 @pytest.mark.parametrize(
-    ("fault", "kind", "halts"),
+    ("fault", "kind", "state"),
     [
-        ("push, by: [0, 0.5]", "off_path", True),
-        ("stall, seconds: 12", "stalled", False),
-        ("silent, seconds: 5", "stale", True),
-        ("blind, seconds: 5", "stale", True),
-        ("abort", "aborted", False),
+        ("push, by: [0, 0.5]", "off_path", "doubted"),
+        ("stall, seconds: 12", "stalled", "struggling"),
+        ("silent, seconds: 5", "stale", "out_of_touch"),
+        ("blind, seconds: 5", "stale", "out_of_touch"),
+        ("abort", "aborted", "struggling"),
     ],
 )
-def test_the_monitor_tells_troubles_apart_and_halts_only_the_robot_concerned(fault, kind, halts):
+def test_the_monitor_tells_troubles_apart_and_halts_only_the_robot_concerned(fault, kind, state):
     sim = simulation("hall", f"- {{at: 3, robot: a, fault: {fault}}}")
     assert sim.run_until(lambda: alarms(sim), 30)
-    assert is_halted(sim, "a") or not halts
+    assert sim.fleet_state.robots["a"].condition == state
+    assert is_halted(sim, "a") == (kind != "aborted")  # a stalled one only until it has given back its stretch
     assert not is_halted(sim, "b")
     run = finish(sim)
     assert alarms(sim) == {("a", kind)}
@@ -145,7 +146,7 @@ def test_a_robot_finds_its_way_round_a_wide_obstacle(sees):
         sim.drivers["a"].obstacles = list
     run = finish(sim)
     assert shapely.LineString(run.robots["a"].path[:, 1:3]).distance(sim.world.blocks) > 0.2
-    assert run.replans == 1 or not sees
+    assert (run.replans == 1) == sees  # without a costmap it learns the width by trying
 
 
 def test_what_is_walled_off_is_reported_and_the_rest_is_finished():

@@ -54,8 +54,9 @@ def fleet(tmp_path_factory):
     site["robots"] = {
         name: {**robot, "skills": {"scan": 1, "carry": 1, "weld": 1}} for name, robot in site["robots"].items()
     }
+    site["robots"]["giver"]["skills"]["paint"] = 1
     options = "--sim", "loopback", "--speedup", "4", "--keep-running"
-    parameters = {"work_services": "weld", "point_skill": "scan"}
+    parameters = {"work_services": "weld,paint", "point_skill": "scan"}
     with Fleet(tmp_path_factory.mktemp("live"), site, *options, parameters=parameters) as fleet:
         fleet.layers = set()
         watch = fleet.node.create_subscription(
@@ -198,6 +199,27 @@ def test_the_users_service_does_the_work(fleet):
     fleet.add_tasks("tasks: {seam: {do: weld, at: out}}")
     wait_until_idle(fleet, "seam")
     assert calls == [pytest.approx((7, 1), abs=0.1)]
+
+
+def test_an_operator_settles_a_call_that_a_restart_left_unknown_and_restores_a_broken_tool(fleet):
+    answers = [False, True, True]
+
+    def paint(_, response):
+        if len(answers) == 2:
+            fleet.kill_now("__ns:=/giver")
+        response.success = answers.pop(0)
+        return response
+
+    fleet.node.create_service(Trigger, "/giver/do/paint", paint)
+    fleet.add_tasks("tasks: {coat: {do: paint, at: in}}")
+    fleet.wait_for(lambda: fleet.missions[-1].tasks.get("coat") == "set_aside")
+    assert fleet.cbtamp("restore", "giver") == (0, "giver is restored\n")
+    fleet.wait_for(lambda: len(answers) == 1 and "restarted" in fleet.missions[-1].reasons.get("coat", ""))
+    assert "coat: its outcome is unknown" in fleet.cbtamp("status")[1]
+    assert fleet.cbtamp("resolve", "cot", "done")[0] == 2
+    assert fleet.cbtamp("resolve", "coat", "done") == (0, "the work of coat counts as done\n")
+    wait_until_idle(fleet, "coat")
+    assert len(answers) == 1
 
 
 def test_rubbish_on_a_topic_is_ignored(fleet):

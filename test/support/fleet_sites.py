@@ -1,14 +1,17 @@
 """Small sites for the tests of execution, and the checks that every run must pass."""
 
 import functools
+import math
 
 import yaml
 
 from cbtamp_ros import RoadmapCache, plan
+from cbtamp_ros.execution.messages import OperatorCommand, request_id
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.scenario_file import parse_scenario
-from cbtamp_ros.sim.faults import parse_faults
+from cbtamp_ros.sim.audit import Audit
+from cbtamp_ros.sim.faults import Fault, parse_faults
 from cbtamp_ros.sim.simulation import Simulation
 from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
@@ -104,23 +107,35 @@ SITES = {
         "stations": {"in": {"at": [2, 1]}, "out": {"at": [9, 1]}},
         "tasks": {"parcel": {"do": "carry", "from": "in", "to": "out"}},
     },
+    "aisles": {  # two alike, and a robot parked in the lower
+        "bounds": [0, 0, 12, 5],
+        "obstacles": [box(2, 1.2, 10, 3.8)],
+        "robots": {"a": robot(0.8, 0.6, skills=SCAN), "parked": robot(6, 0.6)},
+        **work(far=(11, 0.6)),
+    },
 }
 
 
-@functools.cache
 def planned(site):
-    """The scenario, its plan and its roadmaps."""
-    scenario, roadmaps = parse_scenario(yaml.safe_dump(SITES[site])), RoadmapCache()
+    """The scenario, its plan and its roadmaps. `site` is a name in `SITES`, or a scenario's content."""
+    return _planned(yaml.safe_dump(SITES[site] if isinstance(site, str) else site))
+
+
+@functools.cache
+def _planned(text):
+    scenario, roadmaps = parse_scenario(text), RoadmapCache()
     return scenario, plan(scenario, roadmaps=roadmaps, effort=0.3), roadmaps
 
 
 def simulation(site, faults="", noise=0.0, loss=0.0, seed=0, tools=None, **settings):
-    """`faults` is the text of a faults file, or a list of faults."""
+    """`faults` is the text of a faults file, or a list of faults. Unless it is given `tools`, it has an `audit`."""
     scenario, first_plan, roadmaps = planned(site)
     planner = Planner(Settings(**settings), roadmaps)
     planner.prepared = first_plan
     faults = parse_faults(faults, scenario.robots) if isinstance(faults, str) else faults
-    return Simulation(scenario, Conditions(faults, noise, loss, seed), Settings(**settings), planner, tools)
+    sim = Simulation(scenario, Conditions(faults, noise, loss, seed), Settings(**settings), planner, tools)
+    sim.audit = None if tools else Audit(sim)
+    return sim
 
 
 def finish(sim, seconds=600):
@@ -128,7 +143,32 @@ def finish(sim, seconds=600):
     run = sim.run(seconds)
     assert run.outcome == "done", [event.text for event in sim.events]
     assert find_faults(sim.coordinator.scenario, run) == []
+    assert getattr(sim, "audit", None) is None or sim.audit.faults() == []
     return run
+
+
+def strike(sim, kind, robot, seconds=math.inf, **more):
+    """A lasting fault, from now on."""
+    sim.world.robots[robot].faults.append((sim.world.time + seconds, Fault(0.0, kind, robot, seconds, **more)))
+
+
+def pose_of(sim, robot):
+    return sim.world.robots[robot].chassis.pose
+
+
+def said(sim, kind):
+    return [event.text for event in sim.events if event.kind == kind]
+
+
+def command(sim, action, name, outcome=None):
+    return sim.coordinator.obey(OperatorCommand(action, name, outcome))
+
+
+def answer(sim, text):
+    """To a request for more tasks."""
+    sim.coordinator.add_tasks(text)
+    assert sim.run_until(lambda: any(event.request == request_id(text) for event in sim.events), 5)
+    return next(event for event in sim.events if event.request == request_id(text))
 
 
 def run_to(sim, mission_time):

@@ -105,9 +105,13 @@ class Fleet(Remote):
                     found[int(stat.parent.name)] = (stat.parent / "cmdline").read_text().replace("\0", " ")
         return found
 
-    def kill(self, words):
+    def kill_now(self, words):
         (pid,) = (pid for pid, command in self.children().items() if words in command)
         os.kill(pid, signal.SIGKILL)
+        return pid
+
+    def kill(self, words):
+        pid = self.kill_now(words)
         self.wait_for(lambda: any(words in command for other, command in self.children().items() if other != pid))
 
     def exit_code(self):

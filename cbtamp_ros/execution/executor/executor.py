@@ -52,7 +52,7 @@ class Executor:
         self._is_off_path = self._is_returning = False
         self._blocked: Alarm | None = None  # it lasts until there is a new plan
         self._obstacles: tuple[Point, ...] = ()
-        self._has_taken_over = False
+        self._has_taken_over = self._has_joined = False
 
     def hear_schedule(self, schedule: Schedule) -> None:
         if self.name not in schedule.itineraries or not schedule.replaces(self._schedule):
@@ -149,6 +149,11 @@ class Executor:
     def _credible_pose(self, now: float, route: Route, clearance: Clearance | None) -> Pose | None:
         """A pose that may be driven by: neither doubted, nor so old that the robot could have outrun its margin."""
         tracker = self._tracker
+        if tracker.claimed and not self._has_joined:
+            self._has_joined = True
+            tracker.admit_gap(now)  # an earlier process may have ended
+        if tracker.doubt and tracker.doubt.is_guessed and clearance and not clearance.progress:  # there was none
+            tracker.doubt = None
         if tracker.doubt and clearance and clearance.credited == tracker.doubt.since:
             tracker.doubt = None
         is_blind = now - tracker.seen_at > max(route.body.blind_time, self._settings.least_pose_timeout)

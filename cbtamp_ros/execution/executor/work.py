@@ -79,7 +79,7 @@ class Worker:
             self.call = self.call or WorkCall(job.skill, self._tool, self._settings)
             if memory.call == "none":  # the first release did not store how far a call had got
                 self.call.lose_track("its executor restarted during the call")
-        elif self.call and not self.call.is_open:
+        elif self.call and (memory.working or not self.call.is_open):  # its job has been settled meanwhile
             self.call = None
 
     def adopt(self, route: Route) -> None:
@@ -87,7 +87,7 @@ class Worker:
         self.finished = {job: span for job, span in self.finished.items() if job in route.jobs}
         self.failed = {job: reason for job, reason in self.failed.items() if job in route.jobs}
         if self.work and self.work.job.id not in route.jobs:
-            self.work, self.call = None, self.call if self.call and self.call.is_open else None
+            self.work = self.call = None
 
     def _is_served(self, job: Job) -> bool:
         return self._tool is not None and job.skill in self._settings.served_skills

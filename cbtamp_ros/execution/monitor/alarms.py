@@ -27,7 +27,7 @@ def diagnose(track: Track, now: float, settings: Settings) -> Symptoms:
         symptoms.obstructed = track.replan_cause or reported.get(AlarmKind.BLOCKED)
         symptoms.off_path = symptoms.off_path or reported.get(AlarmKind.OFF_PATH)
         symptoms.struggling = reported.get(AlarmKind.STALLED) or reported.get(AlarmKind.ABORTED)
-    if clearance.doubt or status.doubt:
+    if clearance.doubt or (status.doubt and not status.doubt.is_guessed):
         symptoms.doubted = _doubt_alarm(track, now, symptoms.off_path)
     if status.call in ("made", "unknown") and status.working is None:
         text = f"a call of an earlier mission may still be running; when it is not, 'cbtamp resolve {track.name}'"

@@ -50,9 +50,10 @@ class PoseJudge:
     def judge(self, track: Track, now: float, mission: Mission, is_amnesic: bool) -> bool:
         """Sets the clearance's `doubt` and `credited`. True if the doubt has changed."""
         poses, clearance, status, earlier = track.poses, track.clearance, track.status, track.clearance.doubt
+        is_heard = status and status.mission and not track.symptoms.out_of_touch
         if mission.epoch is None:  # robots are still being set up and localised
             poses.doubt, poses.is_unbroken = None, True
-        elif not poses.is_unbroken and track.route and not (track.symptoms.out_of_touch or is_amnesic):
+        elif not poses.is_unbroken and track.route and is_heard and not is_amnesic:
             poses.doubt, poses.is_unbroken = poses.doubt or self._check_after_gap(track, track.route, now), True
         pose, may_be_in_wall = poses.claimed, poses.doubt or track.route is None or track.symptoms.off_path
         if pose and may_be_in_wall and self._floor and not self._floor.is_free(pose.point):
@@ -73,10 +74,12 @@ class PoseJudge:
     def _check_after_gap(self, track: Track, route: Route, now: float) -> Doubt | None:
         """The pose may have jumped while we were not there to see it."""
         pose, theirs = track.poses.claimed, track.status and track.status.doubt
-        if pose and theirs and not is_off_path(replace(track.clearance, pose=theirs.reckoned), route, self._settings):
-            return Doubt(now, pose, theirs.reckoned)
+        if pose and theirs and not theirs.is_guessed:
+            as_reckoned = replace(track.clearance, pose=theirs.reckoned)
+            if not is_off_path(as_reckoned, route, self._settings):
+                return Doubt(now, pose, theirs.reckoned)
         is_astray = not track.clearance.needs_replan and is_off_path(track.clearance, route, self._settings)
-        if pose and (theirs or is_astray):
+        if pose and (is_astray or (theirs and track.clearance.progress)):
             return _unwitnessed_doubt(track, now, pose)
         return None
 

@@ -80,7 +80,7 @@ class ScheduleWatch:
             return f"{name} was halted: {why}"
         if name in self._away and not clearance.is_lost:
             return f"{name} is back"
-        if clearance.is_lost and not counts_as_lost and not self._is_through(name, fleet_state):
+        if clearance.is_lost and not counts_as_lost and (clearance.doubt or not self._is_through(name, fleet_state)):
             return f"{name} is lost: {why}"
         return None
 

@@ -20,7 +20,7 @@ class SimNode(WorldNode):
         kind, laser = Hardware if self.options.robots_only else WithNav2, Laser(self.scenario)
         self._robots = [kind(self, self.world, name, laser) for name in self.scenario.robots]
         served = self.settings.served_skills if self.options.serves_work else ()
-        self._services = [SimServices(self, name, robot.tool, served) for name, robot in self.world.robots.items()]
+        self._work_services = [SimServices(self, name, robot.tool, served) for name, robot in self.world.robots.items()]
         self._cycles_per_step = 1 if self.options.robots_only else 2
         self._timer = self.every_wall(self._cycles_per_step * CYCLE, self._step)
         self.listen(names.MISSION, Mission, self._hear_mission, LATCHED)
@@ -35,7 +35,7 @@ class SimNode(WorldNode):
             for _ in range(self._cycles_per_step):
                 self.world.step()
             self.publish(self._robots)
-            for services in self._services:
+            for services in self._work_services:
                 services.publish()
 
 

@@ -254,6 +254,22 @@ def test_a_mistake_in_a_parameter_file_is_reported(describe, tmp_path, text, mes
         describe(params_file=str(tmp_path / "mine.yaml"))
 
 
+def test_state_dir_and_mission_in_a_parameter_file_take_effect(describe, tmp_path):
+    values = {"state_dir": str(tmp_path / "state"), "mission": "day"}
+    (tmp_path / "params.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
+    _, processes = describe(params_file=str(tmp_path / "params.yaml"))
+    assert all(values.items() <= processes[node].parameters.items() for node in OURS)
+
+
+def test_the_state_of_real_robots_is_not_kept_in_the_launchs_temporary_folder(describe, tmp_path):
+    _, processes = describe(sim="none", scenario=DEMO)
+    on_robot = describe_robot(
+        parse_arguments(RobotArguments, {"robot": "ada"}), tmp_path, Machine(lambda _: tmp_path, {})
+    )
+    for process in (processes["planner"], processes["ada/executor"], *on_robot.processes):
+        assert "state_dir" not in process.parameters
+
+
 def test_a_users_text_stays_text_in_a_parameter_file(describe, tmp_path):
     *_, file = describe(mission="1e3: 'on' #")[1]["planner"].write_parameters(tmp_path)
     assert json.loads(file.read_text())["/**"]["ros__parameters"]["mission"] == "1e3: 'on' #"
