@@ -3,8 +3,8 @@
     python bench/backlog.py [SCENARIO] [--seconds 600]
 
 With no scenario, it makes such a site with 100 parcels. The mission is planned once, with every robot ending where it
-began. It is run as it is, and as ten rounds in a row, since no planner here makes that plan in good time. Each run lasts
-so many simulated seconds, in a process of its own. Memory is that process's peak, the simulator's included.
+began. It is run as it is, and as ten rounds in a row, since no planner here makes that plan in good time. Each run
+lasts so many simulated seconds, in a process of its own. Memory is that process's peak, simulator included.
 """
 
 import argparse
@@ -12,7 +12,6 @@ import multiprocessing
 import re
 import tempfile
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +20,9 @@ import yaml
 from harness import print_header, print_row
 
 from cbtamp_ros import Plan, Scenario, load_scenario, plan
-from cbtamp_ros.execution.codec import decode, encode
+from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.messages import FleetState
+from cbtamp_ros.execution.monitor.intake import ScheduleIntake
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
@@ -43,23 +44,13 @@ def aisle(folder: Path, parcels: int) -> Path:
     return path
 
 
-def timed(call: Callable[..., object], seconds: list[float]) -> Callable[..., object]:
-    def wrapper(*arguments: object) -> object:
-        began = time.perf_counter()
-        result = call(*arguments)
-        seconds.append(time.perf_counter() - began)
-        return result
-
-    return wrapper
-
-
 def in_rounds(scenario: Scenario, first: Plan, count: int) -> tuple[Scenario, Plan]:
     period, robots = first.makespan + 1, {}
     tasks = {
         f"{name}_{n}": replace(task, name=f"{name}_{n}") for n in range(count) for name, task in scenario.tasks.items()
     }
     for name, own in first.robots.items():
-        path = np.vstack([own.path + (n * period, 0, 0, 0) for n in range(count)])
+        path = np.vstack([own.path + np.array([n * period, 0, 0, 0]) for n in range(count)])
         actions = [
             replace(each, start=each.start + n * period, end=each.end + n * period, task=f"{each.task}_{n}")
             for n in range(count)
@@ -71,26 +62,33 @@ def in_rounds(scenario: Scenario, first: Plan, count: int) -> tuple[Scenario, Pl
 
 
 def run(scenario: Scenario, prepared: Plan, seconds: float) -> list[object]:
-    planner, ticks, intakes = Planner(Settings()), [], []
+    """The monitor is fed as its node feeds it: with schedules as text, and each tick's result is encoded."""
+    planner, ticks, reading = Planner(Settings()), [], {}
     planner.prepared = prepared
     simulation = Simulation(scenario, planner=planner)
-    monitor, tick, hear = simulation.monitor, simulation.monitor.tick, simulation.monitor.hear_schedule
-    take_in = timed(lambda text: hear(decode(Schedule, text)), intakes)
-    monitor.hear_schedule = lambda schedule: schedule.replaces(monitor.schedule) and take_in(encode(schedule))
-    monitor.tick = timed(lambda now: _published(tick(now)), ticks)
+    monitor = simulation.monitor
+    intake, tick, hear = ScheduleIntake(monitor), monitor.tick, monitor.hear_schedule
+
+    def hear_as_text(schedule: Schedule, routes: dict | None = None) -> None:
+        if routes:
+            hear(schedule, routes)
+            reading[schedule.id] = time.perf_counter() - reading[schedule.id]
+        elif schedule.id not in reading:
+            text, reading[schedule.id] = encode(schedule), time.perf_counter()
+            intake.offer(text)
+
+    def timed_tick(now: float) -> FleetState | None:
+        began = time.perf_counter()
+        intake.deliver()
+        if fleet_state := tick(now):
+            encode(fleet_state)
+        ticks.append(time.perf_counter() - began)
+        return fleet_state
+
+    monitor.hear_schedule, monitor.tick = hear_as_text, timed_tick
     done = len(scenario.tasks) - len(simulation.run(seconds).unfinished)
     megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) // 1024
-    return [
-        len(scenario.tasks),
-        done,
-        megabytes,
-        *(1000 * each for each in (np.median(ticks), max(ticks), max(intakes))),
-    ]
-
-
-def _published(fleet_state: object) -> object:
-    """The node encodes what each tick gives."""
-    return fleet_state and encode(fleet_state) and fleet_state
+    return [len(scenario.tasks), done, megabytes, *(1000 * each for each in (np.median(ticks), max(ticks), reading[1]))]
 
 
 def main() -> None:
@@ -105,7 +103,9 @@ def main() -> None:
     }
     scenario = replace(scenario, robots=homing)
     first = plan(scenario, effort=0.05)
-    print_header("Tasks", "Done", "MB", "Median tick (ms)", "Longest tick (ms)", "Taking in the schedule (ms)")
+    print_header(
+        "Tasks", "Done", "MB", "Median tick (ms)", "Longest tick (ms)", "Reading the schedule, beside the ticks (ms)"
+    )
     for mission in (in_rounds(scenario, first, count) for count in (1, 10)):
         if faults := find_faults(*mission):
             raise SystemExit(f"the rounds make no sound plan: {faults[0]}")

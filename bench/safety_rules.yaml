@@ -186,10 +186,10 @@ A call is stored before it is made:
   without: "self.call.stage = \"made\"; self.call.tick(0.0)"
   test: in_the_status_before
 
-An answer is stored before the robot moves:
-  file: executor/executor.py
-  code: "None if was_busy else pose"
-  without: "pose"
+A robot is not cleared past a job until its end is heard of:
+  file: monitor/monitor.py
+  code: "min(route.next_stop(self._dispatcher.finished).waypoint, "
+  without: "min(route.last, "
   test: in_the_status_before
 
 A robot stays put while its call may run:

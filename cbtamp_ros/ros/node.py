@@ -1,11 +1,12 @@
 """What all our nodes share: parameters, a steady clock, JSON topics, and a clean end."""
 
+import contextlib
 import os
 import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -122,14 +123,20 @@ class FleetNode(Node):
 
     def listen(self, topic: str, kind: type[Value], callback: Callable[[Value], None], qos: QoSProfile) -> None:
         def receive(message: String) -> None:
-            try:
+            value = None
+            with self.ignoring_rubbish(topic):
                 value = decode(kind, message.data)
-            except InputError as error:
-                self.get_logger().warning(f"{topic}: ignored: {error}", throttle_duration_sec=5.0)
-            else:
+            if value is not None:
                 callback(value)
 
         self.create_subscription(String, topic, receive, qos)
+
+    @contextlib.contextmanager
+    def ignoring_rubbish(self, topic: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.get_logger().warning(f"{topic}: ignored: {error}", throttle_duration_sec=5.0)
 
     def announce(self, events: list[Event]) -> None:
         """Publish and log the events, and empty the list."""

@@ -196,11 +196,11 @@ def test_a_robot_does_not_drive_back_to_its_path_through_anothers_place():
 @pytest.mark.parametrize("speed", [0.5, 1.0, 1.5])
 @pytest.mark.parametrize("metres_short", [0.15, 0.3, 0.45, 0.8, 1.2])
 def test_a_robot_that_goes_blind_stops_within_its_margin_of_what_it_was_cleared_for(speed, metres_short):
-    site = {"bounds": [0, 0, 10, 4], "robots": {"a": robot(1, 2, speed=speed, end=[6, 2])}}
+    site = {"bounds": [0, 0, 10, 4], "robots": {"a": robot(1, 2, speed=speed, margin=0.06, end=[6, 2])}}
     sim = simulation(site)
     assert sim.run_until(lambda: pose_of(sim, "a").x > 6 - metres_short, 20)
     strike(sim, "blind", "a", 3)
     sim.run(2.9)
-    assert pose_of(sim, "a").x < 6 + 0.12
+    assert pose_of(sim, "a").x < 6 + 0.06
     assert alarms(sim) == {("a", "stale")}
     finish(sim)

@@ -127,12 +127,14 @@ def test_a_command_that_fits_nothing_is_refused_and_changes_nothing(words, refus
 
 
 def test_a_call_is_in_the_status_before_it_is_made_and_its_answer_before_the_robot_moves():
-    sim = simulation(TWO_STOPS, work_services="scan")
+    sim = simulation(TWO_STOPS, [Fault(0, "stall", "a", 5)], work_services="scan")  # late, so no planned wait holds it
     assert sim.run_until(lambda: sim.statuses and sim.statuses["a"].call == "made", 60)
     assert latest_call(sim, "a") is None
-    goals = sim.drivers["a"].goals_sent
+    goals, limit = sim.drivers["a"].goals_sent, sim.fleet_state.robots["a"].limit
+    assert limit == sim.statuses["a"].progress
+    sim.monitor.hear_status = lambda *_: None
     assert sim.run_until(lambda: sim.statuses["a"].finished, 60)
-    assert sim.drivers["a"].goals_sent == goals
+    assert (sim.drivers["a"].goals_sent, sim.fleet_state.robots["a"].limit) == (goals, limit)
 
 
 @pytest.mark.parametrize("node", [MONITOR, COORDINATOR])

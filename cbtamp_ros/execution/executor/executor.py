@@ -95,12 +95,10 @@ class Executor:
         pose = self._credible_pose(now, route, clearance)
         if pose and clearance:
             self._locate(route, pose, clearance)
-        was_busy = worker.is_busy
         if clearance:
             worker.notice_forgotten_call(route, clearance)
         worker.tick(now, self._stance(now, route, pose), clearance, self._fleet_state)
-        # The end of a job is stored before the robot moves.
-        state, ready_for = self._act(now, route, None if was_busy else pose, clearance)
+        state, ready_for = self._act(now, route, pose, clearance)
         is_driven = self._follower.has_goal or not self._has_taken_over
         resting = not (is_driven or self._is_stale(now)) and self._is_still(route)
         at_job = ready_for if resting else None
@@ -109,7 +107,7 @@ class Executor:
         return Status(
             mission=schedule.mission,
             schedule=schedule.id,
-            state="working" if worker.is_busy else "waiting" if was_busy else state,
+            state="working" if worker.is_busy else state,
             progress=self._follower.progress,
             sent=self._follower.sent,
             resting=resting,

@@ -6,7 +6,7 @@ once the robot has confirmed that it stands. So whatever falls silent, every rob
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from cbtamp_ros.execution.clock import SteadyClock
@@ -78,12 +78,13 @@ class Monitor:
         if not mission.schedule:
             self._witnessed = mission.id
 
-    def hear_schedule(self, schedule: Schedule) -> None:
+    def hear_schedule(self, schedule: Schedule, routes: Mapping[str, Route] | None = None) -> None:
+        """`routes` are the schedule's, if they have been worked out already."""
         if schedule.itineraries.keys() != self.tracks.keys() or not schedule.replaces(self.schedule):
             return
         if self.schedule is None or schedule.mission != self.schedule.mission:
             self._begin(schedule)
-        self.schedule, routes = schedule, routes_of(schedule)
+        self.schedule, routes = schedule, routes or routes_of(schedule)
         sight = max(_horizon_metres(route, self._settings) for route in routes.values())
         self._dependencies = DependencyGraph(routes, 2 * sight)
         self._dispatcher.adopt(schedule)

@@ -14,7 +14,7 @@ from cbtamp_ros.execution.codec import encode
 from cbtamp_ros.execution.messages import Clearance, FleetState, Mission, Status
 from cbtamp_ros.execution.monitor import Monitor
 from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
-from cbtamp_ros.execution.schedule import Schedule
+from cbtamp_ros.execution.monitor.intake import ScheduleIntake
 from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.ros import names
@@ -63,7 +63,8 @@ class MonitorNode(FleetNode):
         for robot in self._scenario.robots:
             self.listen(names.of_robot(robot, names.STATUS), Status, partial(self._hear_status, robot), NEWEST)
         self.listen(names.MISSION, Mission, self._hear_mission, NEWEST)
-        self.listen(names.SCHEDULE, Schedule, self._logic.hear_schedule, LATCHED)
+        self._intake = ScheduleIntake(self._logic)
+        self.create_subscription(String, names.SCHEDULE, lambda message: self._intake.offer(message.data), LATCHED)
         self.every_wall(_MARKER_PERIOD, self._draw)
         self.every_wall(TRACE_PERIOD, self._flush_trace)
         self.every_wall(_SURVEY_PERIOD, self._survey)
@@ -98,6 +99,8 @@ class MonitorNode(FleetNode):
         self._logic.hear_mission(mission)
 
     def tick(self, now: float) -> None:
+        with self.ignoring_rubbish(names.SCHEDULE):
+            self._intake.deliver()
         fleet_state = self._logic.tick(now)
         if fleet_state is None:
             return
