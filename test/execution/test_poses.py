@@ -169,6 +169,15 @@ def test_small_corrections_cost_no_replan_however_many_they_are(has_lidar):
     assert finish(sim if has_lidar else without_lidar(sim)).replans == 0
 
 
+@pytest.mark.parametrize(("metres", "is_believed"), [(0.23, True), (0.25, False)])
+def test_with_no_scan_a_jump_of_up_to_two_margins_is_believed_after_three_seconds(metres, is_believed):
+    sim = without_lidar(simulation("lone", [Fault(2, "push", "a", by=(0, metres))]))
+    run_to(sim, 5)
+    assert condition(sim, "a") == "doubted"
+    run_to(sim, 7)
+    assert (condition(sim, "a") != "doubted") == is_believed
+
+
 def test_replans_that_let_a_robot_get_on_do_not_count_towards_giving_up():
     site = {"bounds": [0, 0, 30, 4], "robots": {"a": robot(1, 2, skills=SCAN)}, **work(far=(29, 2))}
     shoves = [Fault(2 + 7 * n, "push", "a", by=(0, 0.6 * (-1) ** n)) for n in range(7)]

@@ -36,6 +36,22 @@ def _gap(sim):
     return stretch(sim, "a").distance(stretch(sim, "b"))
 
 
+def test_a_stretch_is_no_longer_than_the_horizon():
+    sim = simulation("lone", horizon=2.0)
+    lengths = []
+    sim.watchers.append(lambda: sim.fleet_state and lengths.append(word(sim, "a").limit - word(sim, "a").progress))
+    finish(sim)
+    assert max(lengths) * 0.05 == pytest.approx(2.0 * 0.5, abs=0.06)
+
+
+def test_robots_roll_on_during_a_replan():
+    sim = simulation("lone")
+    run_to(sim, 3)
+    sim.coordinator.replan()
+    assert not sim.run_until(lambda: sim.world.robots["a"].chassis.speed < 0.45, 4)
+    assert sim.coordinator.ledger.replans
+
+
 def test_a_stretch_shrinks_only_once_its_robot_has_confirmed_that_it_stands():
     sim = simulation("lone")
     run_to(sim, 2)

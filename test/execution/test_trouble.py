@@ -177,6 +177,23 @@ def test_with_no_plan_the_halted_robot_stands_and_retries_are_bounded(monkeypatc
     assert "replans did not help" in run.unfinished["t1"]
 
 
+def test_a_fleet_that_is_to_keep_running_pauses_when_replans_do_not_help(monkeypatch):
+    sim = simulation("lone", "- {at: 2, robot: a, fault: push, by: [0, 0.5]}", max_replans=2, keep_running=True)
+    monkeypatch.setattr(solving.Planner, "plan_the_possible", lambda *_: _raise(NoPlanError("out of luck")))
+    sim.run(60)
+    assert sim.coordinator.mission().phase == "paused"
+
+
+def _raise(error):
+    raise error
+
+
+def test_cbtamp_stands_in_for_tmp_cbs_in_a_replan():
+    sim = simulation("lone", "- {at: 2, robot: a, fault: push, by: [0, 0.5]}", solver="tmp-cbs")
+    assert sim.run_until(lambda: sim.coordinator.ledger.replans, 20)
+    assert sim.coordinator.ledger.schedule.plan.solver == "cbtamp"
+
+
 @pytest.mark.parametrize("site", ["junction", "one_bench", "workshop", "relay"])
 @settings(max_examples=5, derandomize=True, deadline=None)
 @given(data=st.data())

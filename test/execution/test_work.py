@@ -209,6 +209,32 @@ def test_a_task_that_fails_on_every_robot_costs_none_its_skill():
     assert sim.coordinator.mission().broken == {}
 
 
+def test_a_lone_robot_keeps_its_skill_after_one_failed_task_but_not_after_two_in_a_row():
+    sim = simulation(TWO_STOPS, "- {at: 0, robot: a, fault: tool, does: fail}")
+    assert sim.run_until(lambda: said(sim, "failed"), 20)
+    assert sim.coordinator.mission().broken == {}
+    assert sim.run_until(lambda: len(said(sim, "failed")) == 2, 20)
+    assert list(sim.coordinator.mission().broken) == ["a"]
+
+
+def test_no_more_than_three_robots_try_one_task():
+    robots = {name: robot(1, 1 + n, skills=SCAN) for n, name in enumerate("abcd")}
+    site = {"bounds": [0, 0, 6, 5], "robots": robots, **work(bad=(4, 2.5))}
+    sim = simulation(site, [Fault(0, "tool", name) for name in robots])
+    assert sim.run(200).outcome == "incomplete"
+    assert len(said(sim, "failed")) == 3
+
+
+def test_the_fleet_waits_so_long_for_a_broken_tool_and_sets_aside_what_comes_after():
+    site = {**SITES["couriers"], "robots": {"a": robot(1, 1, skills={"carry": 1}), "b": robot(1, 5, skills=SCAN)}}
+    site["tasks"] = {**site["tasks"], "look": {"do": "scan", "at": "in", "after": "parcel"}}
+    sim = simulation(site, "- {at: 8, robot: a, fault: tool, does: fail}", give_up_after=50.0)
+    assert sim.run_until(lambda: said(sim, "failed"), 60)
+    failed_at = sim.world.time
+    assert "it comes after 'parcel'" in sim.run(200).unfinished["look"]
+    assert sim.world.time - failed_at == pytest.approx(50, abs=3)
+
+
 def failed_unload():
     site = {**SITES["couriers"], "robots": {"a": robot(1, 1, skills={"carry": 1, "scan": 1})}}
     site["tasks"] = {**site["tasks"], "look": {"do": "scan", "at": "in", "release": 30}}

@@ -69,6 +69,17 @@ def test_planner_monitor_and_executor_are_killed_in_turn_and_nothing_is_lost_or_
     assert sum(len(robot.actions) for robot in run.robots.values()) == 4
 
 
+def test_empty_state_files_a_false_pose_and_a_broken_tool_do_not_stop_the_fleet(tmp_path):
+    (state := tmp_path / "state").mkdir()
+    for file in ("executor-a.json", "monitor.json"):
+        (state / file).touch()
+    faults = "- {at: 0, robot: a, fault: tool, does: fail}\n- {at: 2, robot: b, fault: jump, by: [1, -2], seconds: 6}"
+    with Fleet(tmp_path, SITES["hall"], *SIMULATED, "--state-dir", state, faults=faults) as fleet:
+        assert len(fleet.finish().robots["b"].actions) == 4
+    for words in ("executor-a.json is damaged", "which the map refutes", "a is off 'scan'"):
+        assert words in fleet.log
+
+
 def test_a_mission_that_the_first_release_stored_goes_on(tmp_path):
     release = Path(__file__).parents[1] / "released/0262af0"
     state = shutil.copytree(release / "state", tmp_path / "state")

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from functools import partial
 
 import pytest
@@ -17,6 +18,7 @@ from lifecycle_msgs.srv import GetState
 from nav2_msgs.action import FollowPath, NavigateThroughPoses
 from nav_msgs.msg import Odometry
 from rclpy.action import GoalResponse
+from rclpy.clock import ClockType
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
@@ -180,6 +182,16 @@ def test_a_node_ticks_through_a_clock_that_starts_at_zero_pauses_and_steps_back(
     ros.wait_for(lambda: ticks and ticks[-1] > 100.7)
     assert ticks == sorted(ticks)
     assert node.now() == pytest.approx(101.0)
+
+
+def test_on_real_robots_neither_ticks_nor_durations_follow_the_systems_clock(ros, monkeypatch):
+    ros.start()
+    node = ros.add(FleetNode("ticker"))
+    node.start_ticking()
+    assert {timer.clock.clock_type for timer in node.timers} == {ClockType.STEADY_TIME}
+    before = node.now()
+    monkeypatch.setattr(time, "time", lambda: 0.0)
+    assert before < node.now() < before + PATIENCE
 
 
 def test_a_pose_is_composed_through_the_chain_and_only_news_counts():
