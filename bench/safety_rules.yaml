@@ -122,7 +122,7 @@ A doubted robot's reckoned place stays reserved:
 
 A large jump needs a scan or an operator:
   file: monitor/credibility.py
-  code: "(is_small and is_heard_out"
+  code: "(is_expected and is_heard_out"
   without: "(is_heard_out"
   test: jumps_to_the_next_aisle
 
@@ -251,3 +251,27 @@ No two missions share an id:
   code: "-{secrets.token_hex(6)}"
   without: ""
   test: a_name_used_again
+
+Small corrections that add up are doubted:
+  file: pose_tracker.py
+  code: "if is_smooth and"
+  without: "if False and"
+  test: slides_away
+
+A jump before the start is checked:
+  file: monitor/credibility.py
+  code: "poses.doubt if track.route else None"
+  without: "None"
+  test: jump_before_the_start
+
+Robots stop for a new solid near them:
+  file: planner/requests.py
+  code: "if _is_near_a_robot("
+  without: "if False and _is_near_a_robot("
+  test: solid_station_just_ahead
+
+A call is made only in place:
+  file: executor/work.py
+  code: "call.is_about_to_start and not stance.has_stayed"
+  without: "False"
+  test: moved_just_before_its_call

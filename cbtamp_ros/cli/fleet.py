@@ -121,6 +121,10 @@ def _ignore_signals() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-def _interrupt(*_: object) -> None:
+class _Terminated(KeyboardInterrupt):
+    """By another signal than Ctrl-C's."""
+
+
+def _interrupt(number: int, _: object) -> None:
     _ignore_signals()
-    raise KeyboardInterrupt
+    raise KeyboardInterrupt if number == signal.SIGINT else _Terminated

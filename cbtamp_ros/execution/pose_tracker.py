@@ -9,6 +9,8 @@ from cbtamp_ros.model.geometry import Pose, compose, inverse, wrap
 
 _YAW_NOISE = 0.5  # radians; the controller corrects a smaller jump within the margin
 _OVERSPEED = 1.5  # times a robot's rated speeds, that no wheel exceeds
+_SLIP, _TURNING_SLIP = 0.15, 0.05  # metres that odometry may be out, per metre and per radian
+_SETTLING = 0.002  # metres a second by which a localiser may move a robot that stands
 _BUNCHING = 0.3  # seconds by which two poses may arrive closer together than they were measured
 
 
@@ -25,6 +27,7 @@ class PoseTracker:
         self.doubt: Doubt | None = None
         self.is_unbroken = False
         self._odometry: Pose | None = None
+        self._slide = 0j  # the sum of corrections too small to be jumps, less what odometry may have been out
 
     def admit_gap(self, now: float) -> None:
         """Doubt the pose until told otherwise, because it may have jumped before we began to watch."""
@@ -46,6 +49,10 @@ class PoseTracker:
             step = compose(inverse(before), pose) if _is_drivable(body, before, pose, seconds) else Pose(0.0, 0.0)
             self.is_unbroken &= seconds * body.speed < body.return_reach
         reckoned = compose(self.doubt.reckoned if self.doubt else before, step)
+        is_smooth = not self.doubt and agree(body, reckoned, pose)
+        if is_smooth and (slid_from := self._slid_from(body, pose, reckoned, step, seconds)):
+            self.doubt = Doubt(now, pose, slid_from)
+            return
         is_guessed = self.doubt is not None and self.doubt.is_guessed
         if agree(body, reckoned, pose) and not is_guessed:
             self.doubt = None
@@ -53,6 +60,16 @@ class PoseTracker:
             self.doubt = replace(self.doubt, claimed=pose, reckoned=reckoned)
         else:
             self.doubt = Doubt(now, pose, reckoned, is_guessed=is_guessed)
+
+    def _slid_from(self, body: Body, pose: Pose, reckoned: Pose, step: Pose, seconds: float) -> Pose | None:
+        """Where the wheels have the robot, once small corrections have added up to most of its margin."""
+        slide = self._slide + complex(pose.x - reckoned.x, pose.y - reckoned.y)
+        excused = _SLIP * math.hypot(step.x, step.y) + _TURNING_SLIP * abs(step.yaw) + _SETTLING * seconds
+        self._slide = slide = slide * max(1 - excused / abs(slide), 0.0) if slide else 0j
+        if abs(slide) <= 1.4 * body.pose_noise:
+            return None
+        self._slide = 0j
+        return Pose(pose.x - slide.real, pose.y - slide.imag, pose.yaw)
 
 
 def agree(body: Body, one: Pose, other: Pose, metres: float | None = None) -> bool:

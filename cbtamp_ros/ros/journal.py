@@ -7,10 +7,12 @@ import math
 import os
 import secrets
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from cbtamp_ros.execution.clock import SteadyClock
 from cbtamp_ros.execution.codec import decode, encode
 from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.model.errors import CbtampError, InputError
@@ -102,10 +104,17 @@ class Journal(Generic[Entry]):
         write_atomically(self.path, encode(entry))
 
     def jot(self, text: str) -> None:
-        """Store an encoded entry without waiting for the disk. Survives the death of the process."""
+        """Store an encoded entry without waiting for the disk. Survives the death of the process.
+
+        Raises an `OSError` if it cannot, having removed the older entry, which would pass for the newest.
+        """
         draft = self.path.with_suffix(".draft")
-        draft.write_text(text)
-        draft.replace(self.path)
+        try:
+            draft.write_text(text)
+            draft.replace(self.path)
+        except OSError:
+            self.path.unlink(missing_ok=True)
+            raise
 
 
 def read_entry(path: Path, kind: type[Entry]) -> Entry | None:
@@ -133,12 +142,12 @@ def append_trace(folder: Path, trace: Trace, megabytes: float = math.inf) -> Non
 
 
 def read_trace(folder: Path) -> dict[str, list[Row]]:
-    trace = Trace()
+    trace, clocks = Trace(), defaultdict[str, SteadyClock](SteadyClock)  # a simulator that restarts begins at 0
     for path in filter(Path.exists, (folder / OLDER_TRACE_FILE, folder / TRACE_FILE)):
         with path.open(errors="replace") as file:
             for line in file:
                 with contextlib.suppress(ValueError, TypeError, AttributeError):  # its writer was killed half way
                     for robot, rows in json.loads(line).items():
                         for moment, *pose in rows:
-                            trace.add(robot, moment, Pose(*pose))
+                            trace.add(robot, clocks[robot].read(moment), Pose(*pose))
     return trace.rows

@@ -1,5 +1,6 @@
 """The planner's ledger on disk: whose it is, when it goes on, and where it is put when another mission begins."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from cbtamp_ros.execution.codec import encode
 from cbtamp_ros.execution.planner.ledger import Ledger
-from cbtamp_ros.execution.planner.resumption import name_of, new_ledger, resumed
+from cbtamp_ros.execution.planner.resumption import name_of, new_ledger, reopened, resumed
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import write_atomically
 from cbtamp_ros.model.scenario import Scenario
@@ -23,8 +24,8 @@ class MissionStore:
         self._folder, self._tell = folder, tell
         self._journal = Journal(folder / LEDGER_FILE, Ledger)
 
-    def open(self, scenario: Scenario, name: str, launch: str, paused: bool) -> Ledger:
-        """The stored ledger if it is this mission's, or else a new one."""
+    def open(self, scenario: Scenario, name: str, launch: str, paused: bool, keeps_running: bool = False) -> Ledger:
+        """The stored ledger if it is this mission's, or else a new one. A new launch reopens an unfinished one."""
         stored = self._load()
         if stored and _goes_on(stored, name, launch):
             try:
@@ -33,9 +34,12 @@ class MissionStore:
                 way_on = "undo the edit, or begin a new mission by giving another name, as in mission:=NAME"
                 raise InputError(f"the mission in {self._folder} cannot go on: {error}; {way_on}") from error
             edit = "; the scenario was edited, so all robots stop for a new plan" * ledger.is_edited
+            if launch != ledger.launch and ledger.outcome and (ledger.outcome != "done" or keeps_running):
+                ledger = reopened(ledger)
             self._tell(f"going on with the mission in {self._folder}, with {len(ledger.done())} tasks done{edit}")
             return replace(ledger, launch=launch, is_abandoned=False)
-        self._archive(stored)
+        self._mention_namesake(name)
+        self._archive(stored or self._orphaned_spare())
         return replace(new_ledger(scenario, name, paused), launch=launch)
 
     def store(self, ledger: Ledger) -> None:
@@ -59,13 +63,26 @@ class MissionStore:
         self._tell(f"{self._journal.path} is damaged, so its spare copy is used; it is kept as {kept.name}")
         return spare
 
+    def _orphaned_spare(self) -> Ledger | None:
+        with contextlib.suppress(InputError):
+            if spare := read_entry(self._folder / SPARE_FILE, Ledger):
+                self._tell(f"{self._journal.path} has been deleted, so its mission does not go on")
+                self.store(spare)
+                return spare
+        return None
+
+    def _mention_namesake(self, name: str) -> None:
+        earlier = (self._folder / ARCHIVE).glob(f"{_file_name(name)}-{'?' * 12}") if name else ()
+        if last := max(earlier, key=lambda folder: folder.stat().st_mtime, default=None):
+            self._tell(f"'{name}' begins afresh; to go on with the earlier one, move {last}/* to {self._folder}")
+
     def _archive(self, ledger: Ledger | None) -> None:
         files = [self._folder / file for file in (TRACE_FILE, OLDER_TRACE_FILE, LEDGER_FILE)]
         if ledger is None or not (ledger.epoch or ledger.requests):  # nothing has happened in it
             for file in files:
                 file.unlink(missing_ok=True)
             return
-        target = self._folder / ARCHIVE / re.sub(r"[^\w-]", "_", ledger.mission)[-100:]
+        target = self._folder / ARCHIVE / _file_name(ledger.mission)
         try:
             target.mkdir(parents=True, exist_ok=True)
             for file in filter(Path.exists, files):
@@ -75,6 +92,10 @@ class MissionStore:
         loads = "".join(f"; {robot} still holds the payload of {task}" for task, robot in ledger.payloads().items())
         state = "finished" if ledger.outcome == "done" else "unfinished"
         self._tell(f"a new mission begins; the {state} one before it is kept in {target}{loads}")
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w-]", "_", text)[-100:]
 
 
 def _goes_on(stored: Ledger, name: str, launch: str) -> bool:

@@ -59,6 +59,7 @@ class FleetNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.exit_code: int | None = None
+        self.signals: list[int] = []
         self.steady = SteadyClock()
         self.wiring = self.declare(Wiring)
         settings = self.declare(Settings)
@@ -141,8 +142,12 @@ class FleetNode(Node):
     def announce(self, events: list[Event]) -> None:
         """Publish and log the events, and empty the list."""
         self._event_publisher = self._event_publisher or self.create_publisher(String, names.EVENTS, HISTORY)
+        logged: set[str] = set()
         for event in events:
             self._event_publisher.publish(String(data=encode(event)))
+            if event.request and event.text in logged:  # the answer to a command that has its own event
+                continue
+            logged.add(event.text)
             if event.kind in _CALM_EVENTS:
                 self.get_logger().info(event.text)
             else:
@@ -184,6 +189,7 @@ def run_node(make_node: Callable[[], FleetNode]) -> int:
     executor = SingleThreadedExecutor()  # not the global one, which belongs to whoever else wants it
     try:
         node = make_node()
+        node.signals = signals
         executor.add_node(node)
         try:
             while node.exit_code is None and not signals:

@@ -35,10 +35,31 @@ def test_one_with_no_way_back_in_is_planned_round():
 def test_a_solid_station_is_refused_where_a_robot_stands_now():
     sim = simulation("lone", keep_running=True)
     sim.run(40)
-    request = "stations: {{cart: {{around: {}}}}}\ntasks: {{x: {{do: scan, at: cart}}}}".format
-    assert "a stands there now" in answer(sim, request(box(8.5, 1.5, 9.3, 2.5))).text
-    assert answer(sim, request(box(0.5, 1.5, 1.5, 2.5))).kind == "accepted"  # over its start, which it has left
+    assert "a stands there now" in answer(sim, cart(8.5, 1.5, 9.3, 2.5)).text
+    assert answer(sim, cart(0.5, 1.5, 1.5, 2.5)).kind == "accepted"  # over its start, which it has left
     assert sim.run_until(lambda: sim.coordinator.mission().tasks["x"] == "done", 60)
+
+
+def cart(*corners):
+    return f"stations: {{cart: {{around: {box(*corners)}}}}}\ntasks: {{x: {{do: scan, at: cart}}}}"
+
+
+def test_a_robot_stops_for_a_solid_station_just_ahead():
+    sim = simulation("lone")
+    run_to(sim, 3)
+    x = pose_of(sim, "a").x
+    assert answer(sim, cart(x + 1, 1.7, x + 1.6, 2.3)).kind == "accepted"
+    finish(sim)
+
+
+@pytest.mark.parametrize(
+    ("corners", "victim"), [((7.5, 0.5, 8.5, 1.5), "the task t2"), ((8.5, 2, 9.5, 4), "the end of a")]
+)
+def test_a_solid_station_that_would_spoil_the_mission_is_refused(corners, victim):
+    site = {**SITES["hall"], "robots": {**SITES["hall"]["robots"], "a": robot(1, 1, skills=SCAN, end=[9, 3])}}
+    sim = simulation(site)
+    run_to(sim, 1)
+    assert f"would cut off {victim}" in answer(sim, cart(*corners)).text
 
 
 @pytest.mark.parametrize("seconds", [0, 5], ids=["before the first plan", "before resume"])

@@ -85,6 +85,29 @@ def test_a_robot_whose_pose_jumps_to_the_next_aisle_stands_until_it_is_localised
     finish(sim)
 
 
+@pytest.mark.parametrize("metres_a_step", [0.006, 0.06])
+def test_a_pose_that_slides_away_in_small_steps_is_doubted_too(metres_a_step):
+    sim = simulation("two_doors")
+    assert sim.run_until(lambda: sim.statuses and sim.statuses["a"].working, 30)
+    for _ in range(round(0.6 / metres_a_step)):
+        strike(sim, "jump", "a", by=(-metres_a_step, 0))
+        sim.step()
+    sim.run(20)
+    assert condition(sim, "a") == "doubted"
+    assert sim.audit.faults() == []
+
+
+@pytest.mark.parametrize("is_true", [True, False])
+def test_a_jump_before_the_start_is_believed_unless_a_scan_refutes_it(is_true):
+    sim = simulation("two_doors", autostart=False)
+    sim.run(5)
+    sim.world.robots["a"].push_to(1, 3) if is_true else strike(sim, "jump", "a", by=(0, 1.9))
+    sim.run(5)
+    assert (sim.fleet_state.robots["a"].doubt is None) == is_true
+    sim.coordinator.resume()
+    assert (sim.run(100).outcome == "done") == is_true
+
+
 def test_a_glitch_into_a_wall_is_waited_out():
     sim = simulation("two_doors", [Fault(9, "jump", "a", 5, by=(0, -3))])
     assert finish(sim).replans == 0

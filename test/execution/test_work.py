@@ -137,6 +137,13 @@ def test_a_call_is_in_the_status_before_it_is_made_and_its_answer_before_the_rob
     assert (sim.drivers["a"].goals_sent, sim.fleet_state.robots["a"].limit) == (goals, limit)
 
 
+def test_a_robot_that_is_moved_just_before_its_call_makes_it_only_once_it_is_back():
+    sim = simulation(TWO_STOPS, work_services="scan")
+    assert sim.run_until(lambda: sim.statuses and sim.statuses["a"].call == "made", 60)
+    sim.world.robots["a"].push_to(3, 2.5)
+    finish(sim)
+
+
 @pytest.mark.parametrize("node", [MONITOR, COORDINATOR])
 @pytest.mark.parametrize("has_lost_its_file", [False, True])
 def test_a_call_outlives_the_other_nodes(node, has_lost_its_file):
@@ -169,7 +176,7 @@ def test_a_correction_during_a_handover_repeats_no_call(victim):
 
 @pytest.mark.parametrize(("outcome", "holder"), [("done", "taker"), ("failed", "giver")])
 def test_when_only_one_side_of_a_handover_succeeds_the_payload_is_unknown_until_an_operator_looks(outcome, holder):
-    sim = during_a_call("relay", "taker")
+    sim = during_a_call(RELAY_WITH_SPARE, "taker")
     strike(sim, "tool", "taker", 1, does="fail")
     sim.run(20)
     assert "only one side of the handover succeeded" in sim.coordinator.mission().reasons["parcel"]
@@ -177,7 +184,7 @@ def test_when_only_one_side_of_a_handover_succeeds_the_payload_is_unknown_until_
     assert command(sim, "resolve", "parcel", outcome)[0]
     assert sim.run_until(lambda: sim.coordinator.mission().payloads, 5)
     assert sim.coordinator.mission().payloads == {"parcel": holder}
-    assert sim.run(200).outcome == "done"
+    assert actions(sim.run(200), "parcel")[-1][0] == ("taker" if outcome == "done" else "spare")
 
 
 def test_a_robot_whose_tool_fails_at_once_loses_its_skill_and_not_the_tasks():
@@ -260,6 +267,13 @@ def test_an_operator_may_take_a_payload_off_a_robot(outcome, left):
     assert list(sim.run(500).unfinished) == left
 
 
+def test_but_not_while_a_plan_to_deliver_it_is_being_made():
+    sim = failed_unload()
+    command(sim, "restore", "a")
+    sim.run(0.3)
+    assert "a new plan may be about to deliver parcel" in command(sim, "resolve", "parcel", "done")[1]
+
+
 def test_timed_work_is_not_cut_short_by_a_step_of_the_clock():
     sim = simulation("lone")
     assert sim.run_until(lambda: sim.statuses and sim.statuses["a"].working, 60)
@@ -293,3 +307,11 @@ def test_an_idle_robot_saves_a_deadline_that_is_at_risk():
     run = finish(hurried(b=robot(6, 5.5, skills={"scan": 4})))
     assert run.late == {}
     assert actions(run, "urgent")[0][0] == "b"
+
+
+def test_it_does_so_too_when_a_call_overruns():
+    robots = {"a": robot(1, 1, skills=SCAN), "b": robot(6, 5.5, skills={"scan": 9})}
+    site = {"bounds": [0, 0, 10, 6], "robots": robots, **work(first=(2, 1), urgent=(4, 1))}
+    site["tasks"]["first"]["deadline"], site["tasks"]["urgent"]["deadline"] = 8, 50
+    sim = simulation(site, "- {at: 0, robot: a, fault: tool, does: hang, seconds: 100}")
+    assert list(finish(sim).late) == ["first"]

@@ -10,7 +10,8 @@ from fleet_sites import SITES, answer, finish, robot, run_to, simulation
 
 from cbtamp_ros import InputError
 from cbtamp_ros.execution.messages import Status
-from cbtamp_ros.execution.planner.resumption import new_ledger
+from cbtamp_ros.execution.planner.coordinator import Coordinator
+from cbtamp_ros.execution.planner.resumption import new_ledger, resumed
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.model.scenario_file import parse_scenario
 from cbtamp_ros.ros import journal
@@ -61,7 +62,7 @@ def test_a_larger_margin_keeps_what_was_accepted_and_done(tmp_path):
     sim, scenario = half_way(), hall(lambda site: site["robots"]["a"].update(margin=0.2))
     ledger, told = reopen(tmp_path, sim.coordinator.ledger, scenario)
     assert "with 2 tasks done; the scenario was edited" in told
-    sim.coordinator = type(sim.coordinator)(scenario, ledger, Planner(sim.settings), sim._submit, sim.settings)
+    sim.coordinator = Coordinator(scenario, ledger, Planner(sim.settings), sim._submit, sim.settings)
     assert sum(len(each.actions) for each in finish(sim).robots.values()) == 5
     assert sim.coordinator.ledger.schedule.itineraries["a"].body.margin == 0.2
 
@@ -78,6 +79,45 @@ def test_an_edit_that_would_lose_work_is_refused_with_the_way_on(tmp_path, edit,
     with pytest.raises(InputError, match=f"{cause}.*undo the edit, or begin a new mission"):
         reopen(tmp_path, half_way().coordinator.ledger, hall(edit))
     assert "extra" in (tmp_path / "planner.json").read_text()
+
+
+def test_a_task_whose_job_is_in_hand_may_not_be_edited_either():
+    sim = half_way()
+    assert sim.run_until(lambda: "t2" in sim.coordinator.ledger.running, 60)
+    with pytest.raises(InputError, match="begun or done have been edited: t2"):
+        resumed(sim.coordinator.ledger, hall(lambda site: site["stations"]["t2"].update(at=[6, 3])))
+
+
+def test_the_name_of_a_finished_task_stays_taken_after_it_is_removed():
+    sim, without = half_way(), hall(lambda site: site["tasks"].pop("t1"))
+    ledger = resumed(sim.coordinator.ledger, without)
+    with pytest.raises(InputError, match="edited: t1"):
+        resumed(ledger, hall(lambda site: site["tasks"]["t1"].update(at="t2")))
+    sim.coordinator = Coordinator(without, ledger, Planner(sim.settings), sim._submit, sim.settings)
+    assert "has had a task of that name" in answer(sim, "tasks: {t1: {do: scan, at: t2}}").text
+
+
+@pytest.mark.parametrize(("launch", "outcome"), [("first", "incomplete"), ("second", None)])
+def test_a_new_launch_takes_up_a_named_mission_that_ended_incomplete(tmp_path, launch, outcome):
+    old = replace(half_way().coordinator.ledger, outcome="incomplete", launch="first")
+    assert reopen(tmp_path, old, hall(), launch=launch)[0].outcome == outcome
+
+
+def test_a_deleted_ledger_and_an_earlier_namesake_are_mentioned(tmp_path):
+    MissionStore(tmp_path, print).store(old := half_way().coordinator.ledger)
+    (tmp_path / "planner.json").unlink()
+    ledger, told = reopen(tmp_path, None, hall(), name="night")
+    assert "planner.json has been deleted" in told
+    assert f"move {tmp_path}/earlier/{old.mission}/*" in reopen(tmp_path, ledger, hall())[1]
+
+
+def test_an_entry_that_cannot_be_jotted_leaves_no_older_one_to_pass_for_it(tmp_path):
+    stored = journal.Journal(tmp_path / "monitor.json", Status)
+    stored.store(Status(mission="m"))
+    (tmp_path / "monitor.draft").mkdir()
+    with pytest.raises(IsADirectoryError):
+        stored.jot("newer")
+    assert stored.load() is None
 
 
 def test_another_mission_puts_the_last_one_aside_and_says_so(tmp_path):

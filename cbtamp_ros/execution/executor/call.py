@@ -22,6 +22,10 @@ class WorkCall:
     def is_open(self) -> bool:
         return self.stage in ("made", "unknown")
 
+    @property
+    def is_about_to_start(self) -> bool:
+        return self.stage == "made" and not self._attempts
+
     def lose_track(self, why: str) -> None:
         self.stage, self.answer = "unknown", why
 

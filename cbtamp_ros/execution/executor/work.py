@@ -108,7 +108,9 @@ class Worker:
         """`clearance` is None unless the `fleet_state` is about this mission."""
         elapsed, self._ticked_at = now - self._ticked_at if 0 < now - self._ticked_at <= _LONGEST_TICK else 0.0, now
         work, call = self.work, self.call
-        if call:
+        if call and call.is_about_to_start and not stance.has_stayed:
+            self._keep_promise(stance, is_allowed=True)
+        elif call:
             call.tick(elapsed)
         if work is None:
             if call and (not call.is_open or (clearance and clearance.vouched)):

@@ -62,7 +62,8 @@ def _out_of_touch(track: Track, now: float, settings: Settings) -> Alarm | None:
 def _doubt_alarm(track: Track, now: float, off_path: Alarm | None) -> Alarm:
     doubt = track.clearance.doubt
     if doubt is None or (now - doubt.since < _BEING_CHECKED and not doubt.is_refuted):
-        return off_path or Alarm(AlarmKind.OFF_PATH, "its pose has jumped")
+        text = "its pose is being checked after a restart" if doubt and doubt.is_guessed else "its pose has jumped"
+        return off_path or Alarm(AlarmKind.OFF_PATH, text)
     claim = "its pose is ({:.2f}, {:.2f})".format(*doubt.claimed.point)
     if doubt.is_refuted:
         return Alarm(AlarmKind.DOUBTED, f"{claim}, which the map refutes; localise it again")

@@ -31,7 +31,7 @@ class _Hearing:
 class PoseJudge:
     """A doubt ends when the pose comes back, when a scan confirms it, or when an operator vouches for it.
 
-    A small correction needs only not to be refuted. A pose in a wall is never believed.
+    A small correction, or any before the start, needs only not to be refuted. A pose in a wall is never believed.
     """
 
     def __init__(self, floor: FloorPlan | None, settings: Settings) -> None:
@@ -52,7 +52,7 @@ class PoseJudge:
         poses, clearance, status, earlier = track.poses, track.clearance, track.status, track.clearance.doubt
         is_heard = status and status.mission and not track.symptoms.out_of_touch
         if mission.epoch is None:  # robots are still being set up and localised
-            poses.doubt, poses.is_unbroken = None, True
+            poses.doubt, poses.is_unbroken = poses.doubt if track.route else None, True
         elif not poses.is_unbroken and track.route and is_heard and not is_amnesic:
             poses.doubt, poses.is_unbroken = poses.doubt or self._check_after_gap(track, track.route, now), True
         pose, may_be_in_wall = poses.claimed, poses.doubt or track.route is None or track.symptoms.off_path
@@ -61,7 +61,7 @@ class PoseJudge:
             poses.doubt = replace(doubt, is_refuted=True)
             self._hearings.pop(track.name, None)
         elif poses.doubt and track.route and track.symptoms.is_settled:
-            self._hear(track, track.route, poses.doubt, now, mission.vouched.get(track.name, -math.inf))
+            self._hear(track, track.route, poses.doubt, now, mission)
         else:
             self._hearings.pop(track.name, None)
         clearance.doubt, clearance.credited, clearance.vouched = poses.doubt, None, track.name in mission.vouched
@@ -83,7 +83,7 @@ class PoseJudge:
             return _unwitnessed_doubt(track, now, pose)
         return None
 
-    def _hear(self, track: Track, route: Route, doubt: Doubt, now: float, vouched_at: float) -> None:
+    def _hear(self, track: Track, route: Route, doubt: Doubt, now: float, mission: Mission) -> None:
         hearing, body = self._hearings.get(track.name), route.body
         if doubt.is_guessed:
             doubt = replace(doubt, reckoned=_unwitnessed_doubt(track, now, doubt.claimed).reckoned)
@@ -96,7 +96,9 @@ class PoseJudge:
             doubt = replace(doubt, is_refuted=hearing.testimony == "refuted")
         is_heard_out = hearing.testimony or self._floor is None or now - hearing.opened > _SCAN_PATIENCE
         is_small = agree(body, doubt.claimed, doubt.reckoned, body.small_correction)
-        is_credible = hearing.testimony == "confirmed" or (is_small and is_heard_out and not doubt.is_refuted)
+        is_expected = is_small or mission.epoch is None or doubt.since < mission.epoch
+        is_credible = hearing.testimony == "confirmed" or (is_expected and is_heard_out and not doubt.is_refuted)
+        vouched_at = mission.vouched.get(track.name, -math.inf)
         track.poses.doubt = None if is_credible or vouched_at >= doubt.since else doubt
 
 

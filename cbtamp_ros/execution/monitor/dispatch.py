@@ -78,6 +78,7 @@ class Dispatcher:
             self.finished = {**self.finished, job.id: (began, now)}
         elif outcome == "failed":
             self.failed = {**self.failed, job.id: "an operator says that it was not done"}
+            self.blamed = {**self.blamed, job.id: tuple(each.name for each in crew if each.clearance.call == "failed")}
         elif any(track.clearance.caller for track in crew):
             self._await_answers(now, job, crew)
         elif any(self._has_dropped(track, job, now) for track in crew):

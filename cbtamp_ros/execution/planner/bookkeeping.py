@@ -6,6 +6,7 @@ from cbtamp_ros.execution.messages import EventKind, FleetState, Span
 from cbtamp_ros.execution.planner.broken_tools import blame
 from cbtamp_ros.execution.planner.ledger import Finished
 from cbtamp_ros.execution.planner.mission_log import MissionLog
+from cbtamp_ros.execution.planner.situation import running_jobs
 from cbtamp_ros.execution.schedule import Job
 from cbtamp_ros.execution.settings import Settings
 
@@ -19,7 +20,8 @@ class Bookkeeper:
 
     def book(self, fleet_state: FleetState) -> bool:
         """True if a job was newly finished."""
-        ledger, news = self._log.ledger, (fleet_state.finished, fleet_state.failed, fleet_state.unknown)
+        ledger, started = self._log.ledger, [clearance.go for clearance in fleet_state.robots.values()]
+        news = fleet_state.finished, fleet_state.failed, fleet_state.unknown, started
         if ledger.schedule is None or news == self._booked:
             return False
         self._booked, jobs = news, ledger.schedule.jobs
@@ -30,6 +32,8 @@ class Bookkeeper:
             elif reason := fleet_state.failed.get(job.id):
                 self._book_failed(job, reason, fleet_state.blamed.get(job.id, ()))
         self._book_unknown({job.task: fleet_state.unknown[job.id] for job in jobs if job.id in fleet_state.unknown})
+        if (running := tuple(job.task for job in running_jobs(ledger, fleet_state))) != ledger.running:
+            self._log.ledger = replace(self._log.ledger, running=running)
         return len(self._log.ledger.finished) > len(ledger.finished)
 
     def _book_failed(self, job: Job, reason: str, blamed: tuple[str, ...]) -> None:
@@ -57,7 +61,6 @@ def book_finished(log: MissionLog, job: Job, span: Span) -> None:
     tasks = log.scenario.tasks
     count = f" ({len(log.ledger.done() & tasks.keys())} of {len(tasks)} done)" if job.ends_task else ""
     deeds = " and ".join(f"{robot} {_PAST_TENSE[kind]}" for robot, kind in job.kinds.items())
-    edit = ", as it stood before the scenario was edited" if log.ledger.is_edited else ""
-    log.announce(EventKind.FINISHED, f"{deeds} {job.task}{edit}{count}")
+    log.announce(EventKind.FINISHED, f"{deeds} {job.task}{count}")
     for task, seconds in log.ledger.lateness(log.scenario, [entry]).items():
         log.announce(EventKind.LATE, f"{task} missed its deadline by {seconds:.1f} s")

@@ -22,7 +22,7 @@ from cbtamp_ros.execution.stamps import Inbox, Stamper
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.scenario import Scenario
 
-_BEGINNING, _EDIT = Trigger("the mission begins"), Trigger("the scenario was edited")
+_BEGINNING = Trigger("the mission begins")
 
 
 class Coordinator:
@@ -37,7 +37,7 @@ class Coordinator:
     ) -> None:
         self._settings = settings
         self._log = log = MissionLog(scenario, ledger)
-        self._requests = RequestQueue(log, planner, submit)
+        self._requests = RequestQueue(log, planner, submit, settings.horizon)
         self._roll_call = RollCall(log, settings)
         self._bookkeeper = Bookkeeper(log, settings)
         self._replanner = Replanner(log, planner, submit, settings)
@@ -106,7 +106,8 @@ class Coordinator:
             elif fleet_state is None or not self._is_in_step(fleet_state) or fleet_state.is_amnesic:
                 return False, "the monitor is not heard, or is catching up; try again"
             elif command.outcome:
-                answer = interventions.resolve_task(log, fleet_state, command.name, command.outcome)
+                is_planning = self._replanner.hold is not None or self.ledger.change is not None
+                answer = interventions.resolve_task(log, fleet_state, command.name, command.outcome, is_planning)
             else:
                 answer = interventions.vouch(log, fleet_state, command.name)
         except InputError as error:
@@ -128,10 +129,10 @@ class Coordinator:
 
     def _is_in_step(self, fleet_state: FleetState) -> bool:
         schedule = self.ledger.schedule
-        return self._is_monitor_heard and fleet_state.schedule == (schedule.id if schedule else 0)
+        return self.is_monitor_heard and fleet_state.schedule == (schedule.id if schedule else 0)
 
     @property
-    def _is_monitor_heard(self) -> bool:
+    def is_monitor_heard(self) -> bool:
         return self._log.now - self._heard_at <= self._settings.link_timeout
 
     def tick(self, now: float) -> Mission:
@@ -147,7 +148,7 @@ class Coordinator:
 
     def _advance(self, uptime: float) -> None:
         fleet_state, replanner = self._fleet_state, self._replanner
-        if not self._is_monitor_heard and uptime > QUIET_START:
+        if not self.is_monitor_heard and uptime > QUIET_START:
             self._log.remind("the monitor is not heard, so robots are cleared no further")
         if fleet_state is None or not self._is_in_step(fleet_state) or fleet_state.is_amnesic:
             return
@@ -165,7 +166,8 @@ class Coordinator:
         if self._replanner.is_backing_off:
             return
         is_paused = self.ledger.paused
-        trigger = _EDIT if self.ledger.is_edited else self._requested_replan or watch.trigger(self.ledger, fleet_state)
+        edit = Trigger(self.ledger.change or "the scenario was edited") if self.ledger.is_edited else None
+        trigger = edit or self._requested_replan or watch.trigger(self.ledger, fleet_state)
         if self.ledger.epoch is None and not is_paused:  # robots may have been moved since the preview
             trigger = _BEGINNING
         if trigger is None and not is_paused and self._requests.is_empty and watch.is_complete(fleet_state):

@@ -13,7 +13,7 @@ from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
 
 
-def resolve_task(log: MissionLog, fleet_state: FleetState, name: str, outcome: WorkOutcome) -> str:
+def resolve_task(log: MissionLog, fleet_state: FleetState, name: str, outcome: WorkOutcome, is_planning: bool) -> str:
     """Settles a job whose outcome is unknown, or frees a robot of a payload that it cannot deliver."""
     ledger = log.ledger
     for job in running_jobs(ledger, fleet_state):
@@ -29,6 +29,8 @@ def resolve_task(log: MissionLog, fleet_state: FleetState, name: str, outcome: W
     if holder is None or (task and name not in ledger.reasons()):
         state = ledger.task_states(log.scenario, running_jobs(ledger, fleet_state))[name].replace("_", " ")
         raise InputError(f"there is nothing to resolve: {name} is {state}")
+    if is_planning:
+        raise InputError(f"a new plan may be about to deliver {name}; see 'cbtamp status', and try again")
     if outcome == "done" and task:
         by_hand = Job(f"by hand: {name}", name, task.skill, {holder: "unload"}, 0.0, 0.0, task.destination)
         book_finished(log, by_hand, (log.now, log.now))

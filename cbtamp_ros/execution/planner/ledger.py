@@ -12,6 +12,7 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import add_tasks
 
 Disc = tuple[float, float, float]
+INTERRUPTED = "the mission was interrupted"
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Ledger:
     `error` ended the mission before it began. `Mission` explains `broken`, `resolved` and `vouched`.
 
     `unloaded` are tasks whose payloads an operator has taken away. `change` is news that the schedule lacks.
-    `outline` is the scenario in brief; if that `is_edited`, all robots stop for a new plan.
+    `outline` is the scenario in brief; if that `is_edited`, all robots stop for a new plan. `running` tasks have a job
+    in hand.
     """
 
     mission: str
@@ -67,7 +69,7 @@ class Ledger:
     obstacles: tuple[Disc, ...] = ()
     replans: tuple[Replan, ...] = ()
     outcome: Outcome | None = None
-    last_word: str = "the mission was interrupted"
+    last_word: str = INTERRUPTED
     error: tuple[int, str] | None = None
     unknown: Mapping[str, str] = field(default_factory=dict)
     failed_jobs: tuple[str, ...] = ()
@@ -82,6 +84,7 @@ class Ledger:
     name: str | None = None
     launch: str = ""
     is_abandoned: bool = False
+    running: tuple[str, ...] = ()
 
     @property
     def latest_time(self) -> float:

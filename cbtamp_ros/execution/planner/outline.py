@@ -1,7 +1,7 @@
 """A scenario in brief, to tell later on what has been edited."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from cbtamp_ros.model.scenario import Scenario, Station
@@ -18,14 +18,20 @@ class Outline:
     @classmethod
     def of(cls, scenario: Scenario) -> "Outline":
         stations = {name: _in_full(station) for name, station in scenario.stations.items()}
-        work = {
-            name: _digest(task.skill, task.crew, stations[task.station], stations.get(task.destination or ""))
-            for name, task in scenario.tasks.items()
-        }
+        work = {name: _work_digest(scenario, name) for name in scenario.tasks}
         shapes = [shape.wkb for shape in (*scenario.obstacles, *scenario.zones.values(), scenario.keepout) if shape]
         cells = scenario.map and hashlib.sha256(scenario.map.free.tobytes()).hexdigest()
         rest = replace(scenario, stations={}, map=None, obstacles=(), keepout=None, zones={}, source=None, warnings=())
         return cls(_digest(rest, stations, list(scenario.zones), shapes, cells), tuple(scenario.robots), work)
+
+    def with_tasks(self, scenario: Scenario, names: Iterable[str]) -> "Outline":
+        return replace(self, work={**self.work, **{name: _work_digest(scenario, name) for name in names}})
+
+
+def _work_digest(scenario: Scenario, name: str) -> str:
+    task = scenario.tasks[name]
+    places = [station and _in_full(scenario.stations[station]) for station in (task.station, task.destination)]
+    return _digest(task.skill, task.crew, *places)
 
 
 def _in_full(station: Station) -> object:

@@ -168,7 +168,7 @@ class Replanner:
             schedule=schedule,
             requests_planned=len(then.requests),
             change=None if ledger.change is then.change else ledger.change,
-            is_edited=False,
+            is_edited=ledger.is_edited and not (then.is_edited and ledger.change is then.change),
             failed_jobs=tuple(job for job in ledger.failed_jobs if job in running),
             resolved={job: outcome for job, outcome in ledger.resolved.items() if job in running},
             set_aside=solution.set_aside,

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from dataclasses import replace
 
-from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.ledger import INTERRUPTED, Ledger
 from cbtamp_ros.execution.planner.outline import Outline
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.scenario import Scenario
@@ -27,7 +27,7 @@ def resumed(ledger: Ledger, scenario: Scenario) -> Ledger:
         if not ledger.mission.startswith(_first_release_digest(scenario)):
             raise InputError("an earlier release stored it, and the scenario has been edited since")
         return replace(ledger, outline=now, name=name_of(ledger))
-    if then == now:
+    if then.whole == now.whole:
         return ledger
     if odd := set(then.robots) ^ set(now.robots):
         raise InputError(f"robots have been added or removed: {', '.join(sorted(odd))}")
@@ -35,8 +35,11 @@ def resumed(ledger: Ledger, scenario: Scenario) -> Ledger:
         whole = ledger.scenario(scenario)
     except InputError as error:
         raise InputError(f"tasks that were added while it ran no longer fit: {error}") from error
+    now = now.with_tasks(whole, whole.tasks.keys() - now.work.keys())
     changed = {task for task, work in then.work.items() if now.work.get(task) != work}
-    removed, begun = changed - now.work.keys(), {entry.job.task for entry in ledger.finished}
+    removed, begun = changed - now.work.keys(), {*(entry.job.task for entry in ledger.finished), *ledger.running}
+    # The name of a task that was begun stays taken.
+    now = replace(now, work={**now.work, **{task: then.work[task] for task in removed & begun}})
     if spoilt := (changed - removed) & begun | removed & ledger.payloads().keys():
         raise InputError(f"tasks that are begun or done have been edited: {', '.join(sorted(spoilt))}")
     has_more_to_do = whole.tasks.keys() - ledger.done() or ledger.outcome != "done"
@@ -48,6 +51,12 @@ def resumed(ledger: Ledger, scenario: Scenario) -> Ledger:
         outcome=None if has_more_to_do else "done",
         error=None,
     )
+
+
+def reopened(ledger: Ledger) -> Ledger:
+    """A mission that had ended, to be tried again from where the robots stand."""
+    change = "the mission was started again"
+    return replace(ledger, outcome=None, is_edited=ledger.schedule is not None, change=change, last_word=INTERRUPTED)
 
 
 def _first_release_digest(scenario: Scenario) -> str:

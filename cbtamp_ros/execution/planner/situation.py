@@ -46,6 +46,12 @@ def expected_absence(clearance: Clearance, now: float, at_least: float = 0.0) ->
     return max(lasted, at_least) if lasted > _PASSING_TROUBLE else lasted
 
 
+def time_left(job: Job, elapsed: float, at_least: float) -> float:
+    """A job that has overrun is expected to do so for as long again, like any trouble."""
+    overrun = elapsed - job.seconds
+    return max(overrun, at_least) if overrun > _PASSING_TROUBLE else max(-overrun, 0.0)
+
+
 def is_home(robot: Robot, clearance: Clearance) -> bool:
     """Whether it is at its `end` and faces the right way, wherever it may be. True if it has no end."""
     return robot.end is None or all(
@@ -74,10 +80,11 @@ def survey(
     running = tuple(replace(job, start=-1.0, after=()) for job in running_jobs(ledger, fleet_state))
     found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls))
     entries, lost = _entries(mission, ledger, routes, fleet_state, walls, _discs(found))
-    busy_for = {name: max(job.seconds - (now - words[name].go_since), 0.0) for job in running for name in job.kinds}
+    wariness = settings.late_after * is_wary
+    busy_for = {name: time_left(job, now - words[name].go_since, wariness) for job in running for name in job.kinds}
     itineraries = {}
     for name, (_, way) in entries.items():
-        absence = expected_absence(words[name], now, settings.late_after * is_wary)
+        absence = expected_absence(words[name], now, wariness)
         itineraries[name] = replace(way, ready_at=way.ready_at + busy_for.get(name, 0.0) + absence, lost=name in lost)
 
     held = [job for job in running if job.kinds.keys() & lost.keys()]

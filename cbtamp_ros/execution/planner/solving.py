@@ -11,11 +11,14 @@ import numpy as np
 
 from cbtamp_ros.execution.planner.situation import Situation, without
 from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import ImpossibleError, NoPlanError
 from cbtamp_ros.model.plan import Plan, RobotPlan
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import plan as make_plan
+from cbtamp_ros.tasking.feasibility import check_possible
+from cbtamp_ros.tasking.model import TaskModel
 
 Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
 
@@ -105,6 +108,15 @@ class Planner:
         standing = {name: RobotPlan(np.array([[0.0, *pose]])) for name, pose in situation.starts.items()}
         plan = replace(plan, robots={**standing, **plan.robots})
         return Solution(situation, plan, set_aside, stranded, time.perf_counter() - began)
+
+    def impossible(self, scenario: Scenario, names: Collection[str]) -> set[str]:
+        """Those of some tasks, and of the robots' ends, that are out of reach."""
+        tasks = {name: replace(scenario.tasks[name], after=(), deadline=None) for name in names}
+        try:
+            check_possible(TaskModel(replace(scenario, tasks=tasks), self.roadmaps, Budget(), inset=False))
+        except ImpossibleError as error:
+            return {*(f"the task {name}" for name in error.tasks), *(f"the end of {name}" for name in error.ends)}
+        return set()
 
     def screen(self, scenario: Scenario, new_tasks: Collection[str]) -> None:
         """Raises `ImpossibleError` if the fleet could not do the new tasks even with nothing in its way."""

@@ -8,7 +8,7 @@ from typing import Literal
 from cbtamp_ros.execution.messages import Clearance, FleetState
 from cbtamp_ros.execution.planner.deadlines import DeadlineWatch
 from cbtamp_ros.execution.planner.ledger import Ledger
-from cbtamp_ros.execution.planner.situation import expected_absence, is_home
+from cbtamp_ros.execution.planner.situation import expected_absence, is_home, time_left
 from cbtamp_ros.execution.planner.solving import Solution
 from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Schedule
@@ -132,9 +132,15 @@ class ScheduleWatch:
             queue = [name]
             while (leader := robots[queue[-1]].waiting_for) and leader not in queue:
                 queue.append(leader)
-            absence = max(expected_absence(robots[each], fleet_state.time, least_absence) for each in queue)
+            absence = max(self._absence(each, fleet_state, least_absence) for each in queue)
             delays[name] = robots[name].delay + absence
         return delays
+
+    def _absence(self, name: str, fleet_state: FleetState, at_least: float) -> float:
+        clearance, now = fleet_state.robots[name], fleet_state.time
+        job, at_work = self.routes[name].jobs.get(clearance.go or ""), now - clearance.go_since
+        overrun = time_left(job, at_work, at_least) if job and at_work > job.seconds else 0.0
+        return max(expected_absence(clearance, now, at_least), overrun)
 
     def _wary_delays(self, fleet_state: FleetState) -> dict[str, float]:
         return self._delays(fleet_state, self._settings.late_after)

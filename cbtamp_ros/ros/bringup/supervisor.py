@@ -85,16 +85,18 @@ class Supervisor:
                     child.restarts = restarts_counted(child.restarts, uptime) + (code != ALREADY_RUNNING)
             time.sleep(_POLL_PERIOD)
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object = None, *_: object) -> None:
         """Executors go first: they need the simulator, to hear that their goals are cancelled."""
-        _end(child.handle for child in self._children if child.process.executable == "executor")
-        _end(child.handle for child in self._children)
+        _end((child.handle for child in self._children if child.process.executable == "executor"), signal.SIGTERM)
+        planners = (child.handle for child in self._children if child.process.executable == "planner")
+        _end(planners, signal.SIGINT if error is KeyboardInterrupt else signal.SIGTERM)  # it tells Ctrl-C from the rest
+        _end((child.handle for child in self._children), signal.SIGTERM)
 
 
-def _end(handles: Iterable["subprocess.Popen[bytes]"]) -> None:
+def _end(handles: Iterable["subprocess.Popen[bytes]"], number: int) -> None:
     running = [handle for handle in handles if handle.poll() is None]
     for handle in running:
-        handle.send_signal(signal.SIGTERM)
+        handle.send_signal(number)
     deadline = time.monotonic() + _ENDING_TIMEOUT
     for handle in running:
         try:

@@ -105,7 +105,10 @@ class MonitorNode(FleetNode):
         if fleet_state is None:
             return
         text = encode(fleet_state)
-        self._journal.jot(text)
+        try:
+            self._journal.jot(text)
+        except OSError as error:  # the planner and the executors can make up for it after a restart
+            self.get_logger().warning(f"clearances are not stored: {error}", throttle_duration_sec=60.0)
         self._publisher.publish(String(data=text))
         self._fleet_state = fleet_state
         self._scans.follow_doubts()

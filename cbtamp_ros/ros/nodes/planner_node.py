@@ -1,6 +1,7 @@
 """The `planner` node: runs the coordinator, with the planning on a thread of its own."""
 
 import math
+import signal
 import sys
 import threading
 import time
@@ -45,11 +46,13 @@ class PlannerNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("planner")
         scenario = self.read_scenario()
-        folder, wiring = state_folder(self.wiring.state_dir), self.wiring
+        folder, wiring, settings = state_folder(self.wiring.state_dir), self.wiring, self.settings
         self.keep_time_with(folder)
         news: list[Event] = []
         self._store = MissionStore(folder, lambda text: news.append(Event(self.now(), EventKind.STORED_STATE, text)))
-        ledger = self._store.open(scenario, wiring.mission, wiring.launch_id, not self.settings.autostart)
+        ledger = self._store.open(
+            scenario, wiring.mission, wiring.launch_id, not settings.autostart, settings.keep_running
+        )
         self._planning = threading.Lock()
         planner = Planner(self.settings)
         self._logic = Coordinator(scenario, ledger, planner, self._submit, self.settings)
@@ -159,8 +162,12 @@ class PlannerNode(FleetNode):
                 self.exit_code = ledger.error[0] if ledger.error else int(ledger.outcome != "done")
 
     def wind_down(self) -> bool:
-        """A mission with no name is given up on Ctrl-C; a named one goes on when it is started again."""
-        if self._stored and not self.wiring.mission and sys.exc_info()[0] is None:
+        """A mission with no name is given up on Ctrl-C; a named one goes on when it is started again.
+
+        `ros2 launch` sends the same signal when the monitor has failed for good.
+        """
+        is_ctrl_c = signal.SIGINT in self.signals and self._logic.is_monitor_heard
+        if self._stored and not self.wiring.mission and is_ctrl_c:
             self._store.store(replace(self._stored, is_abandoned=True))
         return True
 
