@@ -13,6 +13,7 @@ from cbtamp_ros.model.geometry import Point, bearing, between, distance_to_segme
 _MOST_TURNING_PER_GOAL = 2.0  # radians; Nav2 ends a goal early if the path comes back near its own end
 _NEGLIGIBLE = 1e-3  # radians of a turn, or seconds of a wait
 _ROUNDING = 1e-9
+_POINTS_KEPT = 1000  # every tick asks for the same few dozen
 
 
 class NextStop(NamedTuple):
@@ -28,6 +29,7 @@ class Route:
         self.body = self.itinerary.body
         self.knots = knots = Knots(schedule, robot)
         self._numbers = knots.numbers
+        self._recent_points: dict[int, Point] = {}
         self.first, self.last = knots.numbers[0], knots.numbers[-1]
         pieces = list(itertools.pairwise(knots.points))
         self._arc = [0.0, *itertools.accumulate(itertools.starmap(math.dist, pieces))]
@@ -92,9 +94,14 @@ class Route:
         return self.stretch(self.first, self.last)
 
     def point(self, number: int) -> Point:
-        knot, share = self._place(number)
-        points = self.knots.points
-        return between(points[knot], points[knot + 1], share) if share else points[knot]
+        if (point := self._recent_points.get(number)) is None:
+            if len(self._recent_points) >= _POINTS_KEPT:
+                self._recent_points.clear()
+            (knot, share), points = self._place(number), self.knots.points
+            point = self._recent_points[number] = (
+                between(points[knot], points[knot + 1], share) if share else points[knot]
+            )
+        return point
 
     def stretch(self, start: int, end: int) -> list[Point]:
         return [self.point(number) for number in range(start, min(end, self.last) + 1)]
