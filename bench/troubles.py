@@ -1,6 +1,5 @@
-"""For execution.py: what befalls a fleet in one seeded run, and which combinations are left out as unsurvivable."""
+"""For execution.py: what befalls a fleet in one seeded run."""
 
-import itertools
 import math
 import random
 from dataclasses import dataclass, replace
@@ -39,12 +38,9 @@ def random_troubles(scenario: Scenario, plan: Plan, seed: int) -> tuple[list[Fau
             at = rng.choice(jobs).start if jobs and rng.random() < 0.4 else rng.uniform(0, 0.8 * plan.makespan)
         at = max(at + rng.uniform(-1, 3), 0.0)
         draw = _mishap if kind in get_args(MishapKind) else _fault
-        trouble = draw(rng, kind, robot, at, plan)
-        if not any(why_unsurvivable(*pair) for other in troubles for pair in itertools.permutations((trouble, other))):
-            troubles.append(trouble)
-    return [each for each in troubles if isinstance(each, Fault)], [
-        each for each in troubles if isinstance(each, Mishap)
-    ]
+        troubles.append(draw(rng, kind, robot, at, plan))
+    faults = [each for each in troubles if isinstance(each, Fault)]
+    return faults, [each for each in troubles if isinstance(each, Mishap)]
 
 
 def _fault(rng: random.Random, kind: FaultKind, robot: str, at: float, plan: Plan) -> Fault:
@@ -75,10 +71,6 @@ def _mishap(rng: random.Random, kind: MishapKind, robot: str, at: float, _: Plan
 def _spread(rng: random.Random, low: float, high: float) -> float:
     """As likely to be short as long."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
-
-
-def why_unsurvivable(one: Fault | Mishap, other: Fault | Mishap) -> str | None:
-    return None
 
 
 class Saboteur:
