@@ -168,17 +168,22 @@ def _waiting_to_start(agent: Agent) -> tuple[Leg, ...]:
 
 
 def _robot_plan(agent: Agent, legs: Sequence[Leg]) -> RobotPlan:
-    rows: list[Row] = [(0.0, *agent.robot.start)]
-    for leg in legs:
-        for row in leg.rows():
-            if len(rows) > 1 and rows[-2][1:] == rows[-1][1:] == row[1:]:
-                rows.pop()
-            if row != rows[-1]:
-                rows.append((max(row[0], rows[-1][0]), *row[1:]))
+    rows = [(0.0, *agent.robot.start), *(row for leg in legs for row in leg.rows())]
+    return robot_plan(rows, [leg.action for leg in legs if leg.action])
+
+
+def robot_plan(all_rows: Sequence[Row], work: Sequence[Action]) -> RobotPlan:
+    """Without needless rows, and with the moves and waits between the work."""
+    rows = [all_rows[0]]
+    for row in all_rows[1:]:
+        if len(rows) > 1 and rows[-2][1:] == rows[-1][1:] == row[1:]:
+            rows.pop()
+        if row != rows[-1]:
+            rows.append((max(row[0], rows[-1][0]), *row[1:]))
     while len(rows) > 1 and rows[-2][1:] == rows[-1][1:]:
         rows.pop()
 
-    actions = [leg.action for leg in legs if leg.action]
+    actions = list(work)
     actions += [Action("move", a[0], b[0]) for a, b in itertools.pairwise(rows) if a[1:] != b[1:] and b[0] > a[0]]
     listed: list[Action] = []
     for action in sorted(actions, key=lambda action: (action.start, action.end)):

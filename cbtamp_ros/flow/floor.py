@@ -1,0 +1,116 @@
+"""Every robot's committed motion, and its way on to a place where it can stay."""
+
+import itertools
+import math
+from typing import NamedTuple, TypeAlias
+
+from cbtamp_ros.flow.site import Site, open_yaw
+from cbtamp_ros.kernels.errands import ErrandSearch, Stop
+from cbtamp_ros.kernels.network import any_yaw
+from cbtamp_ros.kernels.reservations import Reservations
+
+# A node; when the robot gets there, or ends its work there; when it set off, or began that work; its yaw; stops made.
+Corner: TypeAlias = tuple[int, float, float, float, int]
+
+_MOST_STEPS = 300_000  # of one search
+
+
+class Errand(NamedTuple):
+    """`corners` end with the last work. `parking` leads on from there; it is only a proof that the robot can leave."""
+
+    robot: int
+    job: int
+    corners: list[Corner]
+    parking: list[Corner]
+    cost: float
+
+
+class Floor:
+    """A parked robot yields: an errand may cross its spot if it can park elsewhere. One that `is_homing` parks at its end."""
+
+    def __init__(self, site: Site, greed: float) -> None:
+        self._site = site
+        sizes, headways = [robot.size for robot in site.robots], [kind.drive.headway for kind in site.kinds]
+        self.table = Reservations(site.scenario.bounds, sizes, headways)
+        self.search = ErrandSearch(self.table, max(len(kind.points) for kind in site.distinct_kinds))
+        self.search.greed = greed
+        self.errands: list[Errand] = []
+        self.is_homing = [False] * len(site.robots)
+        self.parking: list[list[Corner]] = [[] for _ in site.robots]
+        self._parking_sweeps = [(0, 0)] * len(site.robots)
+        self._spots = [robot.start.point for robot in site.robots]
+        for number, robot in enumerate(site.robots):
+            self.table.stand(number, *robot.start.point, 0.0, robot.ready_at, False)
+            self._park(number, [(site.starts[number], robot.ready_at, 0.0, open_yaw(robot.start.yaw), 0)])
+
+    def catch_up(self, robot: int) -> Corner:
+        """Where and when a robot can next be sent from. What it has driven of its way to park becomes firm."""
+        parking, now, network = self.parking[robot], self.table.now, self._site.kinds[robot].network
+        if parking[0][1] < now - 1e-9:
+            begun = 1
+            for (_, arrived, _, yaw, _), (_, _, left, new_yaw, _) in itertools.pairwise(parking):
+                if left >= now + network.turning(yaw, new_yaw) or arrived >= now:
+                    break
+                begun += 1
+            node, time, _, yaw, _ = parking[begun - 1]
+            firm = parking[:begun] + [(node, now, now, yaw, 0)] * (time < now)
+            self.replay(Errand(robot, -1, firm, [firm[-1], *parking[begun:]], 0.0))
+        return self.parking[robot][0]
+
+    def find(self, robot: int, job: int, stops: list[Stop], bound: float, is_pushy: bool) -> Errand | None:
+        node, time, _, yaw, _ = self.catch_up(robot)
+        kind, site = self._site.kinds[robot], self._site
+        is_homing = self.is_homing[robot] and not stops
+        last = kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw)) if is_homing else kind.stop(-1, any_yaw())
+        self.table.is_pushy = is_pushy
+        corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, _MOST_STEPS)
+        self.table.is_pushy = False
+        if corners is None:
+            return None
+        worked = next(index for index, corner in enumerate(corners) if corner[4] == len(stops))
+        return Errand(robot, job, corners[: worked + 1], corners[worked:], self.search.cost)
+
+    def commit(self, errand: Errand) -> bool:
+        """False, with nothing changed, if a parked robot that it displaces has nowhere to go."""
+        table, robot = self.table, errand.robot
+        first, before = table.count, {robot: self.parking[robot]}
+        self._reserve(robot, errand.corners)
+        last = table.count
+        self._park(robot, errand.parking)
+        moves = []
+        for other, (x, y) in enumerate(self._spots):
+            if not table.may_stay(other, x, y, max(self.parking[other][-1][1], table.now)):
+                self.catch_up(other)
+                if (move := self.find(other, -1, [], math.inf, is_pushy=False)) is None:
+                    table.release(first, last)
+                    for each, parking in before.items():
+                        self._park(each, parking)
+                    return False
+                before[other] = self.parking[other]
+                self._park(other, move.parking)
+                moves.append(move)
+        self.errands += [errand, *moves]
+        return True
+
+    def replay(self, errand: Errand) -> None:
+        self._reserve(errand.robot, errand.corners)
+        self._park(errand.robot, errand.parking)
+        self.errands.append(errand)
+
+    def _reserve(self, robot: int, corners: list[Corner]) -> None:
+        table, kind = self.table, self._site.kinds[robot]
+        node, since = corners[0][:2]
+        for there, time, left, _, _ in corners[1:]:
+            if there != node:
+                table.stand(robot, *kind.points[node], since, left, False)
+                table.drive(robot, kind.profile, *kind.points[node], *kind.points[there], left)
+                node, since = there, time
+        table.stand(robot, *kind.points[node], since, corners[-1][1], False)
+
+    def _park(self, robot: int, corners: list[Corner]) -> None:
+        table, first = self.table, self.table.count
+        table.release(*self._parking_sweeps[robot])
+        self._reserve(robot, corners)
+        self._spots[robot] = spot = self._site.kinds[robot].points[corners[-1][0]]
+        table.stand(robot, *spot, corners[-1][1], math.inf, True)
+        self.parking[robot], self._parking_sweeps[robot] = corners, (first, table.count)

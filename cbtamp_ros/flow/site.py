@@ -1,0 +1,164 @@
+"""A scenario in the numbers that the kernels take."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cbtamp_ros.flow.lanes import LaneGraph, lane_graph
+from cbtamp_ros.kernels.errands import Stop
+from cbtamp_ros.kernels.network import Network, Ways, any_yaw
+from cbtamp_ros.kernels.profile import Profile
+from cbtamp_ros.model.budget import Budget
+from cbtamp_ros.model.geometry import Floats, Ints, Point, wrap
+from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.motion.drive import Drive
+from cbtamp_ros.world.space import FreeSpace
+from cbtamp_ros.world.walls import Walls
+
+_SUCCESSORS = 40  # jobs that are tried after another; more finds better tours, and later
+_STRICTNESS = 0.05  # per second; more evens the tours out, at the price of longer ones
+
+
+class Kind:
+    """Robots that drive alike on one graph. A place's number is also that of its node."""
+
+    def __init__(self, graph: LaneGraph, drive: Drive, may_park: list[int]) -> None:
+        self.graph, self.drive, self._may_park = graph, drive, may_park
+        self.profile = Profile(drive.speed, drive.acceleration or math.inf)
+        self.network = Network(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
+        self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
+        self._ways: dict[tuple[int, float], Ways] = {}
+
+    def set_prices(self, tolls: Floats | None, rents: Floats) -> None:
+        np.asarray(self.network.rents)[:] = rents
+        if tolls is not None:
+            np.asarray(self.network.tolls)[: len(tolls)] = tolls
+            self._ways = {}
+
+    def ways(self, place: int, yaw: float) -> Ways:
+        """To a place, or with -1 to wherever a robot may park."""
+        if (place, yaw) not in self._ways:
+            self._ways[place, yaw] = self.network.ways_to([place] if place >= 0 else self._may_park, yaw)
+        return self._ways[place, yaw]
+
+    def stop(self, place: int, yaw: float, seconds: float = 0.0, earliest: float = 0.0) -> Stop:
+        return Stop(self.ways(place, yaw), place, yaw, seconds, earliest, self.drive.settle)
+
+
+@dataclass(frozen=True)
+class TourProblem:
+    """What `Tours` takes."""
+
+    kinds: list[int]
+    starts: list[int]
+    ends: list[int]
+    free_at: list[float]
+    travel: Floats
+    work: Floats
+    origins: list[int]
+    targets: list[int]
+    releases: list[float]
+    deadlines: list[float]
+    successors: Ints
+    strictness: float
+
+
+class Site:
+    """Robots and jobs go by their number in the scenario."""
+
+    def __init__(self, scenario: Scenario, budget: Budget) -> None:
+        self.scenario, self.robots, self.tasks = scenario, list(scenario.robots.values()), list(scenario.tasks.values())
+        self._places: dict[Point, int] = {}
+        stations = scenario.stations
+        self.origins = [self._place(stations[task.station].centre) for task in self.tasks]
+        self.targets = [self._place(stations[task.destination or task.station].centre) for task in self.tasks]
+        self.origin_yaws = [open_yaw(stations[task.station].yaw) for task in self.tasks]
+        self.target_yaws = [open_yaw(stations[task.destination or task.station].yaw) for task in self.tasks]
+        self.stations = len(self._places)
+        self.starts = [self._place(robot.start.point) for robot in self.robots]
+        self.ends = [self._place(robot.end) if robot.end else -1 for robot in self.robots]
+        self.points = np.array(list(self._places))
+        graphs: dict[Hashable, LaneGraph] = {}
+        kinds: dict[Hashable, Kind] = {}
+        self.kinds = []
+        for robot in self.robots:
+            body, drive = (robot.size, frozenset(robot.avoid), robot.within), Drive.of(robot)
+            if body not in graphs:
+                space = FreeSpace(Walls.of(scenario, robot), robot.size)
+                space = space.blocked_by(scenario.blockages) if scenario.blockages else space
+                graphs[body] = lane_graph(space, self.points, budget)
+            if (body, drive) not in kinds:
+                kinds[body, drive] = Kind(graphs[body], drive, self._parking_nodes(graphs[body], robot))
+            self.kinds.append(kinds[body, drive])
+        self.distinct_kinds = list(kinds.values())
+        self.problem = self._tour_problem(budget)
+
+    def _place(self, point: Point) -> int:
+        return self._places.setdefault(point, len(self._places))
+
+    def _parking_nodes(self, graph: LaneGraph, robot: Robot) -> list[int]:
+        """Where a robot stands in no aisle, at no aisle's mouth and on no station."""
+        reach = robot.size + max(other.size for other in self.robots)
+        keep_clear = np.concatenate([graph.points[graph.is_narrow], self.points[: self.stations]])
+        return np.flatnonzero(KDTree(keep_clear).query(graph.points)[0] > reach).tolist()
+
+    def stops(self, robot: int, job: int, earliest: float) -> list[Stop]:
+        kind, task = self.kinds[robot], self.tasks[job]
+        seconds = self.robots[robot].skills[task.skill]
+        stops = [kind.stop(self.origins[job], self.origin_yaws[job], seconds, earliest)]
+        if task.is_transport:
+            stops.append(kind.stop(self.targets[job], self.target_yaws[job], seconds))
+        return stops
+
+    def _tour_problem(self, budget: Budget) -> TourProblem:
+        sorts: dict[Hashable, int] = {}
+        keys = [(kind, frozenset(robot.skills.items())) for kind, robot in zip(self.kinds, self.robots, strict=True)]
+        numbers = [sorts.setdefault(key, len(sorts)) for key in keys]
+        tables = {kind: self._travel(kind, budget) for kind in self.distinct_kinds}
+        samples = [numbers.index(number) for number in range(len(sorts))]
+        travel = np.array([tables[self.kinds[robot]] for robot in samples])
+        work = np.array([self._work(self.robots[robot], tables[self.kinds[robot]]) for robot in samples])
+        nearness = travel.min(axis=0)[:, self.origins]
+        nearness = nearness + 1e-3 * np.random.default_rng(0).random(nearness.shape)
+        return TourProblem(
+            kinds=numbers,
+            starts=self.starts,
+            ends=self.ends,
+            free_at=[robot.ready_at for robot in self.robots],
+            travel=travel,
+            work=work,
+            origins=self.origins,
+            targets=self.targets,
+            releases=[task.release for task in self.tasks],
+            deadlines=[math.inf if task.deadline is None else task.deadline for task in self.tasks],
+            successors=np.argsort(nearness, axis=1)[:, :_SUCCESSORS],
+            strictness=0.0 if self.scenario.objective == "sum_of_costs" else _STRICTNESS,
+        )
+
+    def _travel(self, kind: Kind, budget: Budget) -> Floats:
+        """Seconds from rest at one place until work can start at another."""
+        count = len(self.points)
+        yaws = {end: open_yaw(robot.end_yaw) for end, robot in zip(self.ends, self.robots, strict=True) if end >= 0}
+        yaws |= dict(zip(self.origins + self.targets, self.origin_yaws + self.target_yaws, strict=True))
+        facing, table = np.array([yaws.get(place, any_yaw()) for place in range(count)]), np.full((count, count), math.inf)
+        for place, yaw in yaws.items():
+            budget.spend()
+            ways = kind.ways(place, yaw)
+            turns = np.abs(np.angle(np.exp(1j * (np.asarray(ways.yaws)[:count] - facing))))
+            turning = kind.network.pace * np.where(facing == any_yaw(), math.pi / 2, turns)
+            table[:, place] = np.asarray(ways.seconds)[:count] + turning + kind.drive.settle
+        np.fill_diagonal(table, 0.0)
+        return table
+
+    def _work(self, robot: Robot, travel: Floats) -> list[float]:
+        return [
+            (1 + task.is_transport) * robot.skills[task.skill] + travel[origin, target] if task.allows(robot) else math.inf
+            for task, origin, target in zip(self.tasks, self.origins, self.targets, strict=True)
+        ]
+
+
+def open_yaw(yaw: float | None) -> float:
+    return any_yaw() if yaw is None else wrap(yaw)
