@@ -1,9 +1,9 @@
 """One pass forward in time through a whole mission."""
 
 import heapq
+import itertools
 import math
-import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,45 +14,60 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats
 
 _RETRY_AFTER = 2.0  # seconds until a robot that is boxed in tries again
-_MOST_RETRIES = 60
-_NOTICE = 5.0  # seconds before a robot must set off for a job that is not released, that its way is planned
+_MOST_RETRIES = 60  # of every robot in a row, before the pass is given up
+_DELAYS = 4.0, 10.0, 20.0, math.inf  # seconds; a search is slow where the delay is long, so short ones are tried first
+_NOTICE = 5.0  # seconds before a robot must set off for a job that is not yet released, that its way is planned
+_HEAT = 0.3  # seconds by which a move may worsen the tours between two turns
+# What things cost, in the budget's units.
+MOVE_WORK, _STEP_WORK, _TURN_WORK = 0.004, 0.016, 8.0
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Policy:
-    """How one pass decides. `urgencies` and `delays` are per job, in seconds."""
+    """How one pass decides. `orders` are the tours that it starts from, and each turn tries so many `moves` on them.
+
+    At its turn a robot weighs so many `candidates`. A job's handicap is `loyalty` times what it would cost the tours,
+    less its urgency. `delays` are what the jobs are expected to lose in traffic. `greed` is the path search's.
+    """
 
     orders: list[list[int]]
     urgencies: Floats
     delays: Floats
     seed: int = 0
-    candidates: int = 6
-    moves: int = 2000
-    heat: float = 0.3
+    candidates: int = 1
+    loyalty: float = 1.0
+    moves: int = 0
     greed: float = 0.2
-    weight: float = 1.0
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Outcome:
+    """`finishes` are by robot, and `ends` and `delays` by job. Each of the `turns` is a time, and the errands by then."""
+
     errands: list[Errand]
     finishes: list[float]
     ends: Floats
     delays: Floats
-    turns: list[tuple[float, int]] = field(default_factory=list)
-    work: int = 0
+    turns: list[tuple[float, int]]
 
     @property
     def makespan(self) -> float:
         return max(self.finishes)
 
+    def orders(self) -> list[list[int]]:
+        orders: list[list[int]] = [[] for _ in self.finishes]
+        for errand in self.errands:
+            orders[errand.robot] += [errand.job] * (errand.job >= 0)
+        return orders
+
 
 class Dispatch:
+    """The robot that is free soonest gets its next job, and the later jobs are shared out again as real times come in."""
+
     def __init__(self, site: Site, policy: Policy, budget: Budget) -> None:
         self._site, self._policy, self._budget = site, policy, budget
         self._floor, self._tours = Floor(site, policy.greed), Tours(site.problem, policy.seed)
-        self._rng = random.Random(policy.seed)
-        self._ends, self._delays = np.zeros(len(site.tasks)), np.zeros(len(site.tasks))
+        self._ends, self._delays = np.full(len(site.tasks), math.nan), np.zeros(len(site.tasks))
         self._urgencies = policy.urgencies.tolist()
         self._turns: list[tuple[float, int]] = []
         self._queue = [(robot.ready_at, number) for number, robot in enumerate(site.robots)]
@@ -60,84 +75,88 @@ class Dispatch:
 
     def resume(self, earlier: Outcome, turn: int) -> None:
         """Keep what an earlier pass had decided before one of its turns."""
-        floor, tours, site = self._floor, self._tours, self._site
+        floor, tours = self._floor, self._tours
         floor.table.now, count = earlier.turns[turn]
         self._turns = earlier.turns[:turn]
         for errand in earlier.errands[:count]:
             floor.replay(errand)
-            if errand.job >= 0:
-                self._ends[errand.job], self._delays[errand.job] = earlier.ends[errand.job], earlier.delays[errand.job]
-                tours.places[errand.robot] = site.targets[errand.job]
+            if (job := errand.job) >= 0:
+                self._ends[job], self._delays[job] = earlier.ends[job], earlier.delays[job]
+                tours.places[errand.robot], tours.free_at[errand.robot] = self._site.targets[job], earlier.ends[job]
         self._queue = [(max(each[0][1], floor.table.now), robot) for robot, each in enumerate(floor.parking)]
-        for time, robot in self._queue:
-            tours.free_at[robot] = time
+        self._budget.spend(0.1 * _TURN_WORK * count)
 
     def run(self, give_up_at: float = math.inf) -> Outcome | None:
-        """None if the robots block each other, or if it gets later than `give_up_at`."""
+        """None if the robots block each other, or if a turn comes later than `give_up_at`."""
         floor, tours, queue, retries = self._floor, self._tours, self._queue, 0
+        in_hand = set(self._site.cargo.values())
         for robot, order in enumerate(self._policy.orders):
-            tours.set_order(robot, [job for job in order if not self._ends[job]])
+            tours.set_order(robot, [job for job in order if self._is_open(job) and job not in in_hand])
         heapq.heapify(queue)
         while queue:
             now, robot = heapq.heappop(queue)
-            if now > give_up_at:
+            if now > give_up_at or retries > _MOST_RETRIES * (len(queue) + 1):
                 return None
-            floor.table.now, work = now, floor.search.work
+            floor.table.now, steps = now, floor.search.work
             self._turns.append((now, len(floor.errands)))
             tours.free_at[robot] = max(tours.free_at[robot], now)
-            tours.anneal(self._policy.moves, self._policy.heat, self._policy.heat / 3)
-            if (again := self._take_turn(robot, now)) is None:
-                again, retries = now + _RETRY_AFTER, retries + 1
-                tours.free_at[robot] = again
-                if retries > _MOST_RETRIES * len(self._site.robots):
-                    return None
-            if again < math.inf:
-                heapq.heappush(queue, (again, robot))
-            self._budget.spend((floor.search.work - work + self._policy.moves) / 100)
-        return Outcome(floor.errands, self._finishes(), self._ends, self._delays, self._turns, floor.search.work)
+            tours.anneal(self._policy.moves, _HEAT, _HEAT / 3)
+            again = self._take_turn(robot, now)
+            retries = 0 if again is not None else retries + 1
+            if again != math.inf:
+                heapq.heappush(queue, (now + _RETRY_AFTER if again is None else again, robot))
+            self._budget.spend(_STEP_WORK * (floor.search.work - steps) + MOVE_WORK * self._policy.moves + _TURN_WORK)
+        return Outcome(floor.errands, self._finishes(), self._ends, self._delays, self._turns)
+
+    def _is_open(self, job: int) -> bool:
+        return math.isnan(self._ends[job])
 
     def _finishes(self) -> list[float]:
+        """When each robot last moves or works."""
+        ways = [(errand.robot, errand.corners) for errand in self._floor.errands]
         finishes = [0.0] * len(self._site.robots)
-        for errand in self._floor.errands:
-            if errand.job >= 0:
-                finishes[errand.robot] = errand.corners[-1][1]
-        for robot, parking in enumerate(self._floor.parking):
-            if self._site.ends[robot] >= 0 and len(parking) > 1:
-                finishes[robot] = parking[-1][1]
-            elif self._site.ends[robot] >= 0:
-                moved = (e.corners for e in reversed(self._floor.errands) if e.robot == robot)
-                finishes[robot] = next((b[1] for c in moved for a, b in zip(c[-2::-1], c[::-1], strict=False) if a[0] != b[0]), 0.0)
+        for robot, corners in [*ways, *enumerate(self._floor.parking)]:
+            for here, there in itertools.pairwise(corners):
+                if here[0] != there[0] or here[4] < there[4]:
+                    finishes[robot] = there[1]
         return finishes
 
     def _take_turn(self, robot: int, now: float) -> float | None:
         """When the robot's next turn is; None if it can do nothing now."""
-        site, tours = self._site, self._tours
+        site, tours, floor = self._site, self._tours, self._floor
+        cargo = site.cargo.get(robot)
+        if cargo is not None and self._is_open(cargo):
+            errand = floor.send(robot, cargo, site.stops(robot, cargo))
+            return errand and self._book(errand)
         if not tours.lengths[robot]:
             return self._retire(robot)
         first = tours.order(robot)[0]
-        due = site.tasks[first].release - self._travel(robot, first) - _NOTICE
-        if due > now + _RETRY_AFTER:
+        if (due := site.tasks[first].release - self._travel(robot, first) - _NOTICE) > now + _RETRY_AFTER:
             return due
-        errand = self._best_errand(robot, is_pushy=True)
-        if errand and not self._floor.commit(errand):
-            errand = self._best_errand(robot, is_pushy=False)
-            errand = errand if errand and self._floor.commit(errand) else None
-        if errand is None:
-            return None
-        job, end = errand.job, errand.corners[-1][1]
-        self._ends[job], self._delays[job] = max(end, 1e-9), end - self._unhindered_end(robot, job, errand.corners[0][1])
-        tours.regret(robot, job, True)
-        tours.begin(robot, site.targets[job], end)
+        for is_pushy in (True, False):
+            errand = self._best_errand(robot, is_pushy)
+            if errand is None:
+                break
+            if floor.commit(errand):
+                end = errand.corners[-1][1]
+                self._delays[errand.job] = end - self._unhindered_end(robot, errand.job, errand.corners[0][1])
+                tours.regret(robot, errand.job, True)
+                tours.begin(robot, site.targets[errand.job], end)
+                return self._book(errand)
+        return None
+
+    def _book(self, errand: Errand) -> float:
+        self._ends[errand.job] = self._tours.free_at[errand.robot] = end = errand.corners[-1][1]
         return end
 
     def _retire(self, robot: int) -> float | None:
-        floor = self._floor
-        if self._site.ends[robot] >= 0:
-            floor.is_homing[robot] = True
-            ways = (floor.find(robot, -1, [], math.inf, is_pushy) for is_pushy in (True, False))
-            if not any(way and floor.commit(way) for way in ways):
-                floor.is_homing[robot] = False
+        floor, site = self._floor, self._site
+        if site.ends[robot] >= 0:
+            floor.is_homing[robot] = floor.send_home(robot)
+            if not floor.is_homing[robot]:
                 return None
+        elif not site.is_in_the_way(robot, floor.catch_up(robot)[0], np.flatnonzero(np.isnan(self._ends))):
+            floor.stay(robot)
         self._tours.is_retired[robot] = True
         return math.inf
 
@@ -149,21 +168,28 @@ class Dispatch:
         problem = self._site.problem
         return max(now + self._travel(robot, job), problem.releases[job]) + problem.work.item(problem.kinds[robot], job)
 
+    def _candidates(self, robot: int) -> list[tuple[float, int]]:
+        """Jobs with their handicaps, the least first. Of jobs that are alike, only one."""
+        site, policy = self._site, self._policy
+        regrets = self._tours.regrets(robot) if policy.candidates > 1 else [(0.0, self._tours.order(robot)[0])]
+        unlike: dict[object, tuple[float, int]] = {}
+        for handicap, job in sorted((policy.loyalty * regret - self._urgencies[job], job) for regret, job in regrets):
+            if handicap < math.inf and len(unlike) < policy.candidates:
+                unlike.setdefault((site.origins[job], site.targets[job], site.tasks[job].release), (handicap, job))
+        return list(unlike.values())
+
     def _best_errand(self, robot: int, is_pushy: bool) -> Errand | None:
-        """Of the jobs that suit the tours best, the one that loses least to them and to the traffic together."""
-        site, floor, policy = self._site, self._floor, self._policy
-        now, tried = floor.catch_up(robot)[1], set()
-        best, least = None, math.inf
-        ranking = sorted((policy.weight * regret - self._urgencies[job], job) for regret, job in self._tours.regrets(robot))
-        for handicap, job in ranking:
-            if handicap >= least or (len(tried) >= policy.candidates and best) or len(tried) >= 3 * policy.candidates:
-                break
-            if (route := (site.origins[job], site.targets[job], site.tasks[job].release)) in tried:
-                continue
-            tried.add(route)
-            handicap -= self._unhindered_end(robot, job, now)
-            stops = site.stops(robot, job, site.tasks[job].release)
-            errand = floor.find(robot, job, stops, least - handicap, is_pushy)
-            if errand and errand.cost + handicap < least:
-                best, least = errand, errand.cost + handicap
-        return best
+        """The job whose handicap and delay in the traffic are least together."""
+        now, candidates = self._floor.catch_up(robot)[1], self._candidates(robot)
+        for delay in _DELAYS if len(candidates) > 1 else _DELAYS[-1:]:
+            best, least = None, candidates[0][0] + delay
+            for handicap, job in candidates:
+                if handicap >= least:
+                    break
+                offset = handicap - self._unhindered_end(robot, job, now)
+                errand = self._floor.find(robot, job, self._site.stops(robot, job), least - offset, is_pushy)
+                if errand and errand.cost + offset < least:
+                    best, least = errand, errand.cost + offset
+            if best:
+                return best
+        return None

@@ -12,6 +12,7 @@ from cbtamp_ros.kernels.reservations import Reservations
 # A node; when the robot gets there, or ends its work there; when it set off, or began that work; its yaw; stops made.
 Corner: TypeAlias = tuple[int, float, float, float, int]
 
+_LEAST_GAIN = 0.3  # of a short move's time, for a search to go over a place again; less is slower, and hardly better
 _MOST_STEPS = 300_000  # of one search
 
 
@@ -33,7 +34,7 @@ class Floor:
         sizes, headways = [robot.size for robot in site.robots], [kind.drive.headway for kind in site.kinds]
         self.table = Reservations(site.scenario.bounds, sizes, headways)
         self.search = ErrandSearch(self.table, max(len(kind.points) for kind in site.distinct_kinds))
-        self.search.greed = greed
+        self.search.greed, self.search.least_gain = greed, _LEAST_GAIN * min(k.stride for k in site.distinct_kinds)
         self.errands: list[Errand] = []
         self.is_homing = [False] * len(site.robots)
         self.parking: list[list[Corner]] = [[] for _ in site.robots]
@@ -70,6 +71,24 @@ class Floor:
         worked = next(index for index, corner in enumerate(corners) if corner[4] == len(stops))
         return Errand(robot, job, corners[: worked + 1], corners[worked:], self.search.cost)
 
+    def send(self, robot: int, job: int, stops: list[Stop]) -> Errand | None:
+        """Find an errand, and commit it."""
+        for is_pushy in (True, False):
+            errand = self.find(robot, job, stops, math.inf, is_pushy)
+            if errand is None or self.commit(errand):
+                return errand
+        return None
+
+    def send_home(self, robot: int) -> bool:
+        self.is_homing[robot] = True
+        return self.send(robot, -1, []) is not None
+
+    def stay(self, robot: int) -> None:
+        """Park where it is, if nobody is coming."""
+        here = self.catch_up(robot)
+        if self.table.may_stay(robot, *self._site.kinds[robot].points[here[0]], here[1]):
+            self.replay(Errand(robot, -1, [here], [here], 0.0))
+
     def commit(self, errand: Errand) -> bool:
         """False, with nothing changed, if a parked robot that it displaces has nowhere to go."""
         table, robot = self.table, errand.robot
@@ -79,7 +98,7 @@ class Floor:
         self._park(robot, errand.parking)
         moves = []
         for other, (x, y) in enumerate(self._spots):
-            if not table.may_stay(other, x, y, max(self.parking[other][-1][1], table.now)):
+            if other != robot and not table.may_stay(other, x, y, max(self.parking[other][-1][1], table.now)):
                 self.catch_up(other)
                 if (move := self.find(other, -1, [], math.inf, is_pushy=False)) is None:
                     table.release(first, last)

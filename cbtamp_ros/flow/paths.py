@@ -44,4 +44,4 @@ def _actions(site: Site, errand: Errand) -> list[Action]:
     task = site.tasks[errand.job]
     kinds: tuple[ActionKind, ...] = ("load", "unload") if task.is_transport else ("work",)
     spans = [(there[2], there[1]) for here, there in itertools.pairwise(errand.corners) if there[4] > here[4]]
-    return [Action(kind, *span, task.name) for kind, span in zip(kinds, spans, strict=True)]
+    return [Action(kind, *span, task.name) for kind, span in zip(kinds[-len(spans) :], spans, strict=True)]

@@ -1,5 +1,6 @@
 """A scenario in the numbers that the kernels take."""
 
+import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Ints, Point, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.motion.drive import Drive
-from cbtamp_ros.world.space import FreeSpace
+from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 _SUCCESSORS = 40  # jobs that are tried after another; more finds better tours, and later
@@ -30,6 +31,7 @@ class Kind:
         self.profile = Profile(drive.speed, drive.acceleration or math.inf)
         self.network = Network(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
         self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
+        self.stride = drive.driving(graph.spacing) + drive.turning(0.0, math.pi / 2)  # seconds of a short move
         self._ways: dict[tuple[int, float], Ways] = {}
 
     def set_prices(self, tolls: Floats | None, rents: Floats) -> None:
@@ -81,6 +83,8 @@ class Site:
         self.starts = [self._place(robot.start.point) for robot in self.robots]
         self.ends = [self._place(robot.end) if robot.end else -1 for robot in self.robots]
         self.points = np.array(list(self._places))
+        jobs = {task.name: number for number, task in enumerate(self.tasks)}
+        self.cargo = {number: jobs[robot.carrying] for number, robot in enumerate(self.robots) if robot.carrying}
         graphs: dict[Hashable, LaneGraph] = {}
         kinds: dict[Hashable, Kind] = {}
         self.kinds = []
@@ -105,13 +109,21 @@ class Site:
         keep_clear = np.concatenate([graph.points[graph.is_narrow], self.points[: self.stations]])
         return np.flatnonzero(KDTree(keep_clear).query(graph.points)[0] > reach).tolist()
 
-    def stops(self, robot: int, job: int, earliest: float) -> list[Stop]:
-        kind, task = self.kinds[robot], self.tasks[job]
+    def stops(self, robot: int, job: int) -> list[Stop]:
+        kind, task, stops = self.kinds[robot], self.tasks[job], []
         seconds = self.robots[robot].skills[task.skill]
-        stops = [kind.stop(self.origins[job], self.origin_yaws[job], seconds, earliest)]
+        if self.cargo.get(robot) != job:
+            stops.append(kind.stop(self.origins[job], self.origin_yaws[job], seconds, task.release))
         if task.is_transport:
             stops.append(kind.stop(self.targets[job], self.target_yaws[job], seconds))
         return stops
+
+    def is_in_the_way(self, robot: int, node: int, jobs: Ints) -> bool:
+        """Whether a robot that stayed at a node might hinder some jobs."""
+        graph, places = self.kinds[robot].graph, np.array([self.origins, self.targets])[:, jobs].ravel()
+        reach = 2 * max(each.size for each in self.robots)
+        is_on_a_station = (np.hypot(*(self.points[places] - graph.points[node]).T) < reach).any()
+        return bool(is_on_a_station or (len(jobs) and graph.is_narrow[node]))
 
     def _tour_problem(self, budget: Budget) -> TourProblem:
         sorts: dict[Hashable, int] = {}
@@ -123,11 +135,15 @@ class Site:
         work = np.array([self._work(self.robots[robot], tables[self.kinds[robot]]) for robot in samples])
         nearness = travel.min(axis=0)[:, self.origins]
         nearness = nearness + 1e-3 * np.random.default_rng(0).random(nearness.shape)
+        starts, free_at = list(self.starts), [robot.ready_at for robot in self.robots]
+        for robot, job in self.cargo.items():
+            free_at[robot] += travel[numbers[robot], starts[robot], self.targets[job]]
+            starts[robot] = self.targets[job]
         return TourProblem(
             kinds=numbers,
-            starts=self.starts,
+            starts=starts,
             ends=self.ends,
-            free_at=[robot.ready_at for robot in self.robots],
+            free_at=free_at,
             travel=travel,
             work=work,
             origins=self.origins,
@@ -158,6 +174,16 @@ class Site:
             (1 + task.is_transport) * robot.skills[task.skill] + travel[origin, target] if task.allows(robot) else math.inf
             for task, origin, target in zip(self.tasks, self.origins, self.targets, strict=True)
         ]
+
+
+def suits(scenario: Scenario) -> bool:
+    """Whether every task is one robot's, at points, and waits for no other; and all robots start clear of each other."""
+    for task in scenario.tasks.values():
+        stations = [scenario.stations[name] for name in (task.station, task.destination) if name]
+        if task.crew > 1 or set(task.after) & scenario.tasks.keys() or any(each.kind != "at" for each in stations):
+            return False
+    pairs = itertools.combinations(scenario.robots.values(), 2)
+    return all(math.dist(a.start.point, b.start.point) >= a.size + b.size - TOUCH for a, b in pairs)
 
 
 def open_yaw(yaw: float | None) -> float:

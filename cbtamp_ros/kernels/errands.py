@@ -14,7 +14,6 @@ _NEVER, _INSTANT = math.inf, 1e-6
 _MOST_STOPS = 3
 _AFTERMATH = -1e9  # added to the priority once the work is over, so that the way to park is looked for at once
 _BAND = 1.0  # seconds by which the arcs that are queued in one go may differ; it doubles with each go
-_LEAST_GAIN = 0.05  # seconds, for a state to be opened again
 
 
 class Stop:
@@ -44,7 +43,7 @@ class ErrandSearch:
         self._numbers = integers(4 * 256)  # of each label: node, interval, stop, parent
         self._values = doubles(5 * 256)  # arrival, departure before it, yaw, payments, how far it has been expanded
         self._since = self.cost = 0.0
-        self.greed, self.work = 0.0, 0
+        self.greed, self.least_gain, self.work = 0.0, 0.05, 0
 
     def plan(
         self, robot: int, network: Network, node: int, yaw: float, time: float, stops: list[Stop], bound: float, most: int
@@ -132,7 +131,7 @@ class ErrandSearch:
     def _reach(
         self, node: int, interval: int, stage: int, parent: int, time: float, left: float, yaw: float, paid: float
     ) -> None:
-        if time + paid >= self._best[_MOST_STOPS * interval + stage] - _LEAST_GAIN:
+        if time + paid >= self._best[_MOST_STOPS * interval + stage] - self.least_gain:
             return
         self._best[_MOST_STOPS * interval + stage] = time + paid
         label, stop = self._labels, self._stop(stage)
@@ -202,7 +201,7 @@ class ErrandSearch:
 
     def _is_open(self, interval: int, stage: int, arrival: float, paid: float) -> bool:
         soonest = max(arrival, self._bounds[2 * interval])
-        is_better = soonest + paid < self._best[_MOST_STOPS * interval + stage] - _LEAST_GAIN
+        is_better = soonest + paid < self._best[_MOST_STOPS * interval + stage] - self.least_gain
         return is_better and arrival <= self._bounds[2 * interval + 1] + _INSTANT
 
     def _try_arc(self, label: int, arc: int) -> None:
