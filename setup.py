@@ -1,16 +1,41 @@
 """Installs with pip, and with colcon as an ament_python package."""
 
+import os
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 PACKAGE = "cbtamp_ros"
 SHARED_FOLDERS = ("config", "launch", "maps", "pddl", "rviz")
+CYTHON_DIRECTIVES = {
+    "language_level": 3,
+    "annotation_typing": False,  # the annotations are for mypy, and the .pxd files for Cython
+    "infer_types": True,
+    "cdivision": True,
+    **dict.fromkeys(["boundscheck", "wraparound", "initializedcheck"], False),
+}
 
 
 def shared_files() -> list[tuple[str, list[str]]]:
     files = [file for folder in SHARED_FOLDERS for file in sorted(Path(folder).rglob("*.*")) if file.suffix != ".pyc"]
     return [(f"share/{PACKAGE}/{file.parent}", [str(file)]) for file in files]
+
+
+def kernels() -> list[Extension]:
+    """Without Cython or a compiler, or with CBTAMP_COMPILED=0, the same modules run as plain Python."""
+    try:
+        from Cython.Build import cythonize
+    except ImportError:
+        return []
+    if os.environ.get("CBTAMP_COMPILED") == "0":
+        return []
+    modules = [file.with_suffix("") for file in sorted(Path(PACKAGE, "kernels").glob("*.pxd"))]
+    flags = ["-g0", "-ffp-contract=off"]  # fused arithmetic would round otherwise than Python does
+    sources = [Extension(".".join(each.parts), [f"{each}.py"], extra_compile_args=flags) for each in modules]
+    extensions = cythonize(sources, build_dir="build/cython", quiet=True, compiler_directives=CYTHON_DIRECTIVES)
+    for extension in extensions:
+        extension.optional = True
+    return extensions
 
 
 setup(
@@ -19,7 +44,9 @@ setup(
     description="Collision-free task and motion planning for fleets of ROS 2 robots",
     license="Apache-2.0",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "viz/player.*"]},
+    package_data={PACKAGE: ["py.typed", "viz/player.*", "kernels/*.pxd"]},
+    ext_modules=kernels(),
+    options={"build_ext": {"parallel": os.cpu_count()}},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -31,6 +58,7 @@ setup(
     extras_require={
         "pddl": ["unified-planning", "up-kairos", "up-tamer"],
         "test": [
+            "Cython>=3",
             "pytest",
             "hypothesis",
             "ruff",

@@ -7,11 +7,11 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "cbtamp_ros"
 LAYERS = [
-    {"model"},
+    {"model", "kernels"},
     {"world", "validation"},
     {"roadmap", "belief"},
     {"motion"},
-    {"tasking"},
+    {"tasking", "flow"},
     {"solvers"},
     {"execution"},
     {"sim", "viz"},

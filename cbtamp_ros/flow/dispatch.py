@@ -18,8 +18,9 @@ _MOST_RETRIES = 60  # of every robot in a row, before the pass is given up
 _DELAYS = 4.0, 10.0, 20.0, math.inf  # seconds; a search is slow where the delay is long, so short ones are tried first
 _NOTICE = 5.0  # seconds before a robot must set off for a job that is not yet released, that its way is planned
 _HEAT = 0.3  # seconds by which a move may worsen the tours between two turns
-# What things cost, in the budget's units.
-MOVE_WORK, _STEP_WORK, _TURN_WORK = 0.004, 0.016, 8.0
+# The budget's unit of work is so many moves of the tours, or steps of a search. Whole numbers add up alike in any order.
+MOVES, _STEPS = 200, 32
+_TURN_WORK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Outcome:
     ends: Floats
     delays: Floats
     turns: list[tuple[float, int]]
+    driving: float
 
     @property
     def makespan(self) -> float:
@@ -84,7 +86,7 @@ class Dispatch:
                 self._ends[job], self._delays[job] = earlier.ends[job], earlier.delays[job]
                 tours.places[errand.robot], tours.free_at[errand.robot] = self._site.targets[job], earlier.ends[job]
         self._queue = [(max(each[0][1], floor.table.now), robot) for robot, each in enumerate(floor.parking)]
-        self._budget.spend(0.1 * _TURN_WORK * count)
+        self._budget.spend(count)
 
     def run(self, give_up_at: float = math.inf) -> Outcome | None:
         """None if the robots block each other, or if a turn comes later than `give_up_at`."""
@@ -105,21 +107,29 @@ class Dispatch:
             retries = 0 if again is not None else retries + 1
             if again != math.inf:
                 heapq.heappush(queue, (now + _RETRY_AFTER if again is None else again, robot))
-            self._budget.spend(_STEP_WORK * (floor.search.work - steps) + MOVE_WORK * self._policy.moves + _TURN_WORK)
-        return Outcome(floor.errands, self._finishes(), self._ends, self._delays, self._turns)
+            self._budget.spend((floor.search.work - steps) // _STEPS + self._policy.moves // MOVES + _TURN_WORK)
+        return Outcome(floor.errands, self._finishes(), self._ends, self._delays, self._turns, self._driving())
 
     def _is_open(self, job: int) -> bool:
         return math.isnan(self._ends[job])
 
     def _finishes(self) -> list[float]:
         """When each robot last moves or works."""
-        ways = [(errand.robot, errand.corners) for errand in self._floor.errands]
         finishes = [0.0] * len(self._site.robots)
-        for robot, corners in [*ways, *enumerate(self._floor.parking)]:
+        for robot, corners in self._floor.ways():
             for here, there in itertools.pairwise(corners):
                 if here[0] != there[0] or here[4] < there[4]:
                     finishes[robot] = there[1]
         return finishes
+
+    def _driving(self) -> float:
+        """Seconds at full speed."""
+        kinds = self._site.kinds
+        return sum(
+            math.dist(kinds[robot].points[here[0]], kinds[robot].points[there[0]]) / kinds[robot].drive.speed
+            for robot, corners in self._floor.ways()
+            for here, there in itertools.pairwise(corners)
+        )
 
     def _take_turn(self, robot: int, now: float) -> float | None:
         """When the robot's next turn is; None if it can do nothing now."""

@@ -44,6 +44,10 @@ class Floor:
             self.table.stand(number, *robot.start.point, 0.0, robot.ready_at, False)
             self._park(number, [(site.starts[number], robot.ready_at, 0.0, open_yaw(robot.start.yaw), 0)])
 
+    def ways(self) -> list[tuple[int, list[Corner]]]:
+        """All that each robot drives, in order."""
+        return [*((errand.robot, errand.corners) for errand in self.errands), *enumerate(self.parking)]
+
     def catch_up(self, robot: int) -> Corner:
         """Where and when a robot can next be sent from. What it has driven of its way to park becomes firm."""
         parking, now, network = self.parking[robot], self.table.now, self._site.kinds[robot].network

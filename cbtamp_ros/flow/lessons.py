@@ -19,6 +19,7 @@ class Lessons:
         self._uses = self.resources[np.array([site.origins, site.targets])]
         self._prices = np.zeros(self.resources.max() + 1)
         self.delays: Floats = np.zeros(len(site.tasks))
+        self.loyalty = 1.0
 
     @property
     def urgencies(self) -> Floats:
@@ -29,6 +30,9 @@ class Lessons:
         jobs = np.maximum(np.bincount(uses, minlength=count), 1)
         lost = np.bincount(uses, np.tile(outcome.delays, 2), count)
         mean = outcome.delays.mean()
+        # Where robots lose much to each other, tours that ignore that are a poor guide.
+        congestion = outcome.delays.sum() / max(sum(outcome.finishes), 1e-9)
+        self.loyalty = min(max(0.09 / max(congestion, 1e-9), 0.3), 1.0)
         queueing = (lost + 3 * mean) / (jobs + 3)
         self.delays = queueing[self._uses].mean(axis=0)
         # Work that is left until the end, and is held up then, should have been done sooner.

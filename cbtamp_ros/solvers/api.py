@@ -15,7 +15,7 @@ from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.solvers import belief, cbtamp, prioritized, tmp_cbs
+from cbtamp_ros.solvers import belief, cbtamp, heavy_traffic, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
@@ -63,7 +63,7 @@ def plan(
         nonlocal reported
         reported = budget.elapsed
         if progress is not None:
-            best, cost = (context.best, context.best_cost) if context.has_plan else (None, None)
+            best, cost = (context.found, context.best_cost) if context.has_plan else (None, None)
             progress(Progress(reported, best.makespan if best else None, cost.value if cost else None))
 
     def pulse() -> bool:
@@ -76,7 +76,11 @@ def plan(
     _check_options(solver, time_limit, options)
     context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
     try:
-        _search(context, SOLVERS[solver])
+        if solver == "cbtamp" and heavy_traffic.applies(context):
+            heavy_traffic.solve(context)
+        if not context.has_plan:
+            context.forget_best()
+            _search(context, SOLVERS[solver])
     except OutOfTimeError as error:
         if isinstance(error.__cause__, StuckError):
             context.note_stuck(error.__cause__)
@@ -131,12 +135,12 @@ def _check_options(solver: str, time_limit: float, options: Options) -> None:
 
 
 def _validated_plan(context: Context, solver: str) -> Plan:
-    if context.best is None or not context.has_plan:
+    if context.found is None or not context.has_plan:
         failure = context.failure or NoPlanError("the search had not got that far; raise the time limit")
         raise NoPlanError(f"no plan found in {context.budget.elapsed:.1f} s: {failure}", failure.tasks, failure.robots)
     robots = {
         name: replace(robot, covariance=context.covariances.get(name))
-        for name, robot in context.best.robot_plans().items()
+        for name, robot in context.found.robot_plans().items()
     }
     found = measure(context.scenario, solver, robots)
     if faults := find_faults(context.scenario, found):

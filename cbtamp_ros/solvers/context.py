@@ -4,11 +4,12 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
 from cbtamp_ros.model.geometry import Floats
+from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.motion.regions import Region
@@ -33,6 +34,15 @@ class Options:
     lattice: float | None = None
 
 
+class Found(Protocol):
+    """A collision-free plan, in whatever form its solver has it."""
+
+    @property
+    def makespan(self) -> float: ...
+
+    def robot_plans(self) -> dict[str, RobotPlan]: ...
+
+
 @dataclass
 class Context:
     """A solver offers every collision-free timetable that it finds, so that the time limit may cut it off anywhere."""
@@ -48,6 +58,7 @@ class Context:
     best_cost: Cost | None = None
     covariances: Mapping[str, Floats] = field(default_factory=dict)  # of the best timetable, by robot
     failure: NoPlanError | None = None
+    found: Found | None = None  # the best plan; `best` is the same, if it is a timetable
 
     @property
     def has_plan(self) -> bool:
@@ -66,25 +77,33 @@ class Context:
         self.stats.setdefault("history", []).append(
             {
                 "scheduled_makespan": scheduled_makespan,
-                "makespan": self.best.makespan if self.best and self.has_plan else None,
+                "makespan": self.found.makespan if self.found and self.has_plan else None,
                 "regions": [region.to_json() for region in regions],
             }
         )
 
     def record_polished(self) -> None:
-        if self.best and self.has_plan:
-            self.stats["history"][-1]["makespan"] = self.best.makespan
+        if self.found and self.has_plan:
+            self.stats["history"][-1]["makespan"] = self.found.makespan
 
     def forget_best(self) -> None:
-        self.best = self.best_cost = None
+        self.best = self.found = self.best_cost = None
 
     def offer(self, table: Timetable, insist: bool = False) -> bool:
         """Keep a timetable if it is the best yet, or if the solver insists, for reasons of its own."""
         cost = table.cost(self.scenario.objective)
         if not insist and not self.would_gain(cost):
             return False
-        self.best, self.best_cost = table, cost
-        if late := {table.task_plan.visits[number].task or "": seconds for number, seconds in table.lateness().items()}:
+        self.best = table
+        late = {table.task_plan.visits[number].task or "": seconds for number, seconds in table.lateness().items()}
+        return self.offer_plan(table, cost, late, insist=True)
+
+    def offer_plan(self, found: Found, cost: Cost, late: Mapping[str, float], insist: bool = False) -> bool:
+        """`late` has the seconds by which it misses deadlines."""
+        if not insist and not self.would_gain(cost):
+            return False
+        self.found, self.best_cost = found, cost
+        if late:
             misses = ", ".join(f"'{task}' by {seconds:.1f} s" for task, seconds in list(late.items())[:5])
             self.failure = NoPlanError(f"the best plan misses the deadline of {misses}; allow more time", tuple(late))
         else:
