@@ -117,13 +117,14 @@ def main(extras: str = "") -> None:
     has_ros = bool(os.environ.get("ROS_DISTRO")) and can_import(sys.executable, "rclpy")
     venv = ROOT / (f".venv-{os.environ['ROS_DISTRO']}" if has_ros else ".venv")
     venv.mkdir(exist_ok=True)
-    inputs = [Path(__file__), ROOT / "setup.py"]
+    inputs = [Path(__file__), ROOT / "setup.py", *sorted(ROOT.glob("cbtamp_ros/kernels/*.p[yx]*"))]  # to compile
     digest = hashlib.sha256(b"".join([bytes(ROOT), *(file.read_bytes() for file in inputs)])).hexdigest()
     with (venv / "set-up").open("a+") as done:
         fcntl.flock(done, fcntl.LOCK_EX)
         done.seek(0)
         if not any(line.split()[0] == digest and extras in line for line in done):
             set_up(venv, has_ros, extras)
+            done.truncate(0)  # the kernels of an earlier digest are gone
             print(digest, extras, file=done)
     print(venv)
 

@@ -17,6 +17,7 @@ _RETRY_AFTER = 2.0  # seconds until a robot that is boxed in tries again
 _MOST_RETRIES = 60  # of every robot in a row, before the pass is given up
 _DELAYS = 4.0, 10.0, 20.0, math.inf  # seconds; a search is slow where the delay is long, so short ones are tried first
 _NOTICE = 5.0  # seconds before a robot must set off for a job that is not yet released, that its way is planned
+_LOOK_AGAIN_AFTER = 20.0  # seconds; meanwhile the tours may give a waiting robot another job
 _HEAT = 0.3  # seconds by which a move may worsen the tours between two turns
 # The budget's unit of work is so many moves of the tours, or steps of a search. Whole numbers add up alike in any order.
 MOVES, _STEPS = 200, 32
@@ -28,12 +29,14 @@ class Policy:
     """How one pass decides. `orders` are the tours that it starts from, and each turn tries so many `moves` on them.
 
     At its turn a robot weighs so many `candidates`. A job's handicap is `loyalty` times what it would cost the tours,
-    less its urgency. `delays` are what the jobs are expected to lose in traffic. `greed` is the path search's.
+    less its urgency. `delays` are what the jobs are expected to lose in traffic. A job with `haste` is planned
+    that much sooner, and so before others, and the tours aim that much before its deadline. `greed` is the path search's.
     """
 
     orders: list[list[int]]
     urgencies: Floats
     delays: Floats
+    haste: Floats
     seed: int = 0
     candidates: int = 1
     loyalty: float = 1.0
@@ -71,9 +74,11 @@ class Dispatch:
         self._floor, self._tours = Floor(site, policy.greed), Tours(site.problem, policy.seed)
         self._ends, self._delays = np.full(len(site.tasks), math.nan), np.zeros(len(site.tasks))
         self._urgencies = policy.urgencies.tolist()
+        self._last_release = max(site.problem.releases)
         self._turns: list[tuple[float, int]] = []
         self._queue = [(robot.ready_at, number) for number, robot in enumerate(site.robots)]
         np.asarray(self._tours.delays)[:] = policy.delays
+        np.asarray(self._tours.deadlines)[:] -= policy.haste
 
     def resume(self, earlier: Outcome, turn: int) -> None:
         """Keep what an earlier pass had decided before one of its turns."""
@@ -101,7 +106,8 @@ class Dispatch:
                 return None
             floor.table.now, steps = now, floor.search.work
             self._turns.append((now, len(floor.errands)))
-            tours.free_at[robot] = max(tours.free_at[robot], now)
+            for _, waiting in [(now, robot), *queue]:
+                tours.free_at[waiting] = max(tours.free_at[waiting], now)
             tours.anneal(self._policy.moves, _HEAT, _HEAT / 3)
             again = self._take_turn(robot, now)
             retries = 0 if again is not None else retries + 1
@@ -139,10 +145,12 @@ class Dispatch:
             errand = floor.send(robot, cargo, site.stops(robot, cargo))
             return errand and self._book(errand)
         if not tours.lengths[robot]:
-            return self._retire(robot)
+            is_more_to_come = now < self._last_release and any(tours.lengths)
+            return now + max(_LOOK_AGAIN_AFTER, (self._last_release - now) / 8) if is_more_to_come else self._retire(robot)
         first = tours.order(robot)[0]
-        if (due := site.tasks[first].release - self._travel(robot, first) - _NOTICE) > now + _RETRY_AFTER:
-            return due
+        notice = _NOTICE + float(self._policy.haste[first])
+        if (due := site.tasks[first].release - self._travel(robot, first) - notice) > now + _RETRY_AFTER:
+            return min(due, now + max(_LOOK_AGAIN_AFTER, (due - now) / 2))
         for is_pushy in (True, False):
             errand = self._best_errand(robot, is_pushy)
             if errand is None:
@@ -180,11 +188,12 @@ class Dispatch:
 
     def _candidates(self, robot: int) -> list[tuple[float, int]]:
         """Jobs with their handicaps, the least first. Of jobs that are alike, only one."""
-        site, policy = self._site, self._policy
-        regrets = self._tours.regrets(robot) if policy.candidates > 1 else [(0.0, self._tours.order(robot)[0])]
+        site, policy, first = self._site, self._policy, self._tours.order(robot)[0]
+        regrets = self._tours.regrets(robot) if policy.candidates > 1 else [(0.0, first)]
         unlike: dict[object, tuple[float, int]] = {}
         for handicap, job in sorted((policy.loyalty * regret - self._urgencies[job], job) for regret, job in regrets):
-            if handicap < math.inf and len(unlike) < policy.candidates:
+            is_due = site.tasks[job].release <= max(site.tasks[first].release, self._floor.table.now)
+            if handicap < math.inf and is_due and len(unlike) < policy.candidates:
                 unlike.setdefault((site.origins[job], site.targets[job], site.tasks[job].release), (handicap, job))
         return list(unlike.values())
 

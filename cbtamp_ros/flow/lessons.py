@@ -20,6 +20,7 @@ class Lessons:
         self._prices = np.zeros(self.resources.max() + 1)
         self.delays: Floats = np.zeros(len(site.tasks))
         self.loyalty = 1.0
+        self.haste: Floats = np.zeros(len(site.tasks))
 
     @property
     def urgencies(self) -> Floats:
@@ -39,6 +40,8 @@ class Lessons:
         lateness = (outcome.ends / outcome.makespan) ** 4 * np.maximum(outcome.delays - mean / 2, 0)
         blame = np.bincount(uses, np.tile(lateness, 2), count) / np.sqrt(jobs)
         self._prices += RATE * blame
+        overdue = np.maximum(outcome.ends - self._site.problem.deadlines, 0.0)
+        self.haste = self.haste + np.where(overdue > 1e-6, 1.0 + overdue / 2, 0.0)
 
 
 def _resources(site: Site) -> Ints:

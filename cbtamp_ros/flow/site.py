@@ -28,7 +28,7 @@ class Kind:
 
     def __init__(self, graph: LaneGraph, drive: Drive, may_park: list[int]) -> None:
         self.graph, self.drive, self._may_park = graph, drive, may_park
-        self.profile = Profile(drive.speed, drive.acceleration or math.inf)
+        self.profile = drive.new_profile()
         self.network = Network(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
         self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
         self.stride = drive.driving(graph.spacing) + drive.turning(0.0, math.pi / 2)  # seconds of a short move

@@ -1,7 +1,9 @@
-"""When two discs in uniform straight motion overlap, in closed form. Plain floats: this is the innermost loop."""
+"""When two discs in uniform straight motion overlap, for the searches that work on legs."""
 
-from math import inf, sqrt
+from math import inf
 from typing import NamedTuple, TypeAlias
+
+from cbtamp_ros.kernels.encounter import Encounter
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -31,57 +33,18 @@ class Sweep(NamedTuple):
 
 def overlap(x: float, y: float, vx: float, vy: float, seconds: float, reach: float) -> Interval | None:
     """The times in [0, seconds] at which the offset (x, y) + t (vx, vy) is shorter than `reach`."""
-    excess = x * x + y * y - reach * reach
-    rate = vx * vx + vy * vy
-    if rate < 1e-18:
-        return (0.0, seconds) if excess < 0 else None
-    closing = x * vx + y * vy
-    root = closing * closing - rate * excess
-    if root <= 0:
-        return None
-    root = sqrt(root)
-    first, last = (-closing - root) / rate, (root - closing) / rate
-    if last <= 0 or first >= seconds:
-        return None
-    return (first if first > 0 else 0.0), (last if last < seconds else seconds)
+    encounter = Encounter()
+    return (encounter.first, encounter.last) if encounter.overlap(x, y, vx, vy, seconds, reach) else None
 
 
 def unsafe_departures(
     x: float, y: float, vx: float, vy: float, seconds: float, other: Sweep, reach: float
 ) -> Departures | None:
-    """The times at which setting off from (x, y), to move for `seconds`, would bring a robot too close to `other`.
-
-    With s and q the seconds into the two motions, the pairs (s, q) that collide form an ellipse, clipped to a
-    rectangle. The departure time is `other.start + q - s`, so its extremes lie on a side or at a tangent.
-    """
-    x, y, wx, wy = x - other.x, y - other.y, other.vx, other.vy
-    if wx == 0 and wy == 0:
-        if not (near := overlap(x, y, vx, vy, seconds, reach)):
-            return None
-        enters, leaves = near
-        return Departures(other.start - leaves, other.end - enters)
-
-    span = other.end - other.start
-    lags = []
-    for q in overlap(x, y, -wx, -wy, span, reach) or ():
-        lags.append(q)
-    for q in overlap(x + vx * seconds, y + vy * seconds, -wx, -wy, span, reach) or ():
-        lags.append(q - seconds)
-    for s in overlap(x, y, vx, vy, seconds, reach) or ():
-        lags.append(-s)
-    for s in overlap(x - wx * span, y - wy * span, vx, vy, seconds, reach) or ():
-        lags.append(span - s)
-
-    rx, ry = vx - wx, vy - wy
-    skew = wx * ry - wy * rx
-    if abs(skew) > 1e-12:
-        rate = rx * rx + ry * ry
-        miss, width = x * ry - y * rx, reach * sqrt(rate)
-        for lag in ((miss - width) / skew, (miss + width) / skew):
-            s = ((wx * lag - x) * rx + (wy * lag - y) * ry) / rate
-            if 0 <= s <= seconds and 0 <= s + lag <= span:
-                lags.append(lag)
-    return Departures(other.start + min(lags), other.start + max(lags)) if lags else None
+    """The times at which setting off from (x, y), to move for `seconds`, would bring a robot too close to `other`."""
+    encounter, span = Encounter(), other.end - other.start
+    if encounter.lags(x - other.x, y - other.y, vx, vy, seconds, other.vx, other.vy, span, reach):
+        return Departures(other.start + encounter.first, other.start + encounter.last)
+    return None
 
 
 def gaps_between(blocked: list[Interval]) -> list[Interval]:

@@ -7,13 +7,12 @@ never faster than Nav2 rounding the corner. One with an acceleration starts and 
 import math
 from dataclasses import dataclass
 
+from cbtamp_ros.kernels.profile import Profile
 from cbtamp_ros.model.scenario import Robot
 
 # Both apply to robots with a turn rate, that is, real ones.
 SETTLE = 0.5  # seconds that Nav2 loses in coming to rest at a goal
 HEADWAY = 1.0  # seconds that a robot may be early or late without touching another
-
-_RAMP_STEPS = 3  # pieces of constant speed in a ramp; more is truer, and more to test for collisions
 
 
 @dataclass(frozen=True)
@@ -40,19 +39,16 @@ class Drive:
             return 0.0
         return abs((new_yaw - yaw + math.pi) % math.tau - math.pi) / self.turn_rate
 
+    def new_profile(self) -> Profile:
+        return Profile(self.speed, self.acceleration or math.inf)
+
     def driving(self, length: float) -> float:
-        if self.acceleration is None:
-            return length / self.speed
-        peak = min(self.speed, math.sqrt(length * self.acceleration))
-        return length / peak + peak / self.acceleration if peak else 0.0
+        return length / self.speed if self.acceleration is None else self.new_profile().driving(length)
 
     def profile(self, length: float) -> list[tuple[float, float]]:
         """(seconds, share of the length) knots of one piece, between which the speed is constant."""
-        total = self.driving(length)
         if self.acceleration is None:
-            return [(0.0, 0.0), (total, 1.0)]
-        ramp = min(self.speed / self.acceleration, total / 2)
-        times = [ramp * step / _RAMP_STEPS for step in range(_RAMP_STEPS + 1)]
-        rising = [(time, self.acceleration * time**2 / 2 / length) for time in times]
-        falling = [(total - time, 1 - share) for time, share in reversed(rising)]
-        return rising + falling[total - 2 * ramp < 1e-6 :]
+            return [(0.0, 0.0), (length / self.speed, 1.0)]
+        profile = self.new_profile()
+        profile.lay_out(length)
+        return [(profile.seconds[knot], profile.metres[knot] / length) for knot in range(profile.knots)]

@@ -20,6 +20,7 @@ from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.planners import check_task_planner
+from cbtamp_ros.tasking.station_load import check_station_loads
 from cbtamp_ros.validation import find_faults
 
 SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
@@ -75,6 +76,7 @@ def plan(
     options = Options(task_planner, effort, None if pddl_dir is None else user_path(pddl_dir), suboptimality, lattice)
     _check_options(solver, time_limit, options)
     context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
+    check_station_loads(scenario)
     try:
         if solver == "cbtamp" and heavy_traffic.applies(context):
             heavy_traffic.solve(context)

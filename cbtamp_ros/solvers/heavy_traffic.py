@@ -1,5 +1,6 @@
 """The CBTAMP loop for a long mission on a busy site: passes forward in time, each taught by those before it."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -73,7 +74,7 @@ def _first_tours(site: Site, context: Context) -> Tours | None:
 
 def _anneal(context: Context, tours: Tours, moves: int, hottest: float = 2.0, coldest: float = 0.1) -> None:
     heats = np.geomspace(hottest, coldest, 2 + moves // 200_000).tolist()
-    for hot, cold in zip(heats, heats[1:], strict=False):
+    for hot, cold in itertools.pairwise(heats):
         tours.anneal(moves // (len(heats) - 1), hot, cold)
         context.budget.spend(moves // (len(heats) - 1) // MOVES)
     tours.reprice()
@@ -92,16 +93,15 @@ class _Search:
 
     def run(self) -> None:
         context, budget = self._context, self._context.budget
-        sketch = Pass(Policy(self._orders(), self._lessons.urgencies, self._lessons.delays, greed=0.5))
-        if not self._weigh(sketch.run(self._site, budget), is_whole=True):
-            return
+        sketch = Pass(Policy(self._orders(), self._lessons.urgencies, self._lessons.delays, self._lessons.haste, greed=0.5))
+        self._weigh(sketch.run(self._site, budget), is_whole=True)
         moves = min(_MOST_MOVES * len(self._site.tasks), round(MOVES * self._allowed * 0.2 * self._lessons.loyalty**2))
         _anneal(context, self._tours, moves)
         with Workers(self._site, budget, _ABREAST) as workers:
-            while (before := budget.work) < _SHARE_OF_WHOLE_PASSES * self._allowed:
+            while (before := budget.work) < self._allowed * (_SHARE_OF_WHOLE_PASSES if context.has_plan else 1.0):
                 for outcome in workers.run([Pass(self._policy(self._orders())) for _ in range(_ABREAST)]):
                     self._weigh(outcome, is_whole=True)
-                if 2 * budget.work - before > self._allowed:
+                if self._best is None or 2 * budget.work - before > self._allowed:
                     break
             self._improve_the_ending(workers)
         context.record_polished()
@@ -111,7 +111,7 @@ class _Search:
 
     def _policy(self, orders: list[list[int]]) -> Policy:
         lessons, seed = self._lessons, self._context.rng.getrandbits(30)
-        return Policy(orders, lessons.urgencies, lessons.delays, seed, 8, lessons.loyalty, moves=2000)
+        return Policy(orders, lessons.urgencies, lessons.delays, lessons.haste, seed, 8, lessons.loyalty, moves=2000)
 
     def _weigh(self, outcome: Outcome | None, is_whole: bool) -> bool:
         """True if it is the best yet."""
