@@ -13,7 +13,7 @@ from cbtamp_ros.execution.planner.record import run_record
 from cbtamp_ros.execution.route import routes_of
 from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.sim.simulation import SimDriver
 from cbtamp_ros.sim.world import Conditions, World

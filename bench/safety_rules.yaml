@@ -97,7 +97,7 @@ A blind robot stops within its blind time:
   test: goes_blind
 
 A robot nears the end of its goal slowly enough to go blind:
-  file: tracking.py
+  file: ../model/tracking.py
   code: "max(self._gentle_approach, self._blind_run(SHORTEST_BLIND_TIME) - _BLIND_SHARE * self.margin)"
   without: "self._gentle_approach"
   test: goes_blind

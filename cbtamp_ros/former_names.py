@@ -28,6 +28,7 @@ _MOVED = {
     "execution.replanning": "execution.planner.solving",
     "execution.route": "execution.route execution.knots",
     "execution.situation": "execution.planner.situation execution.monitor.alarms",
+    "execution.tracking": "model.tracking",
     "execution.triggers": "execution.planner.triggers",
     "execution.turning": "execution.executor.turning",
     "execution.work": "execution.executor.work",
@@ -51,6 +52,7 @@ _MOVED = {
     "ros.site_view": "ros.rviz.site_view",
     "ros.sketch": "ros.rviz.sketch",
     "ros.tool": "ros.drivers.tool",
+    "sim.pursuit": "sim.pursuit model.tracking",
     "tasking.events": "tasking.timed_steps",
 }
 # By the former module: former names, and today's.

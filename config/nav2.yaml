@@ -38,7 +38,6 @@ controller_server:
     use_velocity_scaled_lookahead_dist: false
     use_rotate_to_heading: true
     allow_reversing: false
-    min_approach_linear_velocity: 0.05
     max_robot_pose_search_dist: 0.5
     regulated_linear_scaling_min_speed: 0.1
     use_cost_regulated_linear_velocity_scaling: false

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from cbtamp_ros.execution.messages import Doubt
-from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Pose, compose, inverse, wrap
 
 _YAW_NOISE = 0.5  # radians; the controller corrects a smaller jump within the margin

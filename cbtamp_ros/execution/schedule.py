@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from cbtamp_ros.execution.tracking import Body
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Action, ActionKind, Plan
 from cbtamp_ros.model.scenario import Scenario

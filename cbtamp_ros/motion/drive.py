@@ -1,29 +1,48 @@
 """How long a robot takes to drive and to turn.
 
 A path is a chain of straight pieces. A robot with a turn rate stops and turns on the spot between them, which is
-never faster than Nav2 rounding the corner. One with an acceleration starts and ends each piece at rest.
+never faster than Nav2 rounding the corner. One with an acceleration starts and ends each piece at rest. Nav2 brings a
+fast robot to rest more slowly than its wheels could, and so does its plan.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from cbtamp_ros.kernels.profile import Profile
 from cbtamp_ros.model.scenario import Robot
+from cbtamp_ros.model.tracking import Body
 
 # Both apply to robots with a turn rate, that is, real ones.
 SETTLE = 0.5  # seconds that Nav2 loses in coming to rest at a goal
 HEADWAY = 1.0  # seconds that a robot may be early or late without touching another
+# Seconds lost in a stop that a robot makes up for. One with an acceleration rolls round gentle corners, where its plan stops.
+_MADE_UP, _MADE_UP_WITH_ACCELERATION = 0.1, 0.35
 
 
 @dataclass(frozen=True)
 class Drive:
+    """`braking` is the mean deceleration in a stop, if that is less than the `acceleration`."""
+
     speed: float
     turn_rate: float | None = None
     acceleration: float | None = None
+    braking: float | None = None
 
     @classmethod
     def of(cls, robot: Robot) -> "Drive":
-        return cls(robot.speed, robot.turn_rate, robot.acceleration)
+        body = Body.of(robot)
+        ramp = body.braking_time / 2  # seconds that its wheels lose in starting, and again in stopping
+        loss = body.stopping_loss + body.turning_loss if robot.turn_rate else 0.0
+        if robot.acceleration:
+            loss, least = loss - _MADE_UP_WITH_ACCELERATION, ramp
+        else:
+            loss, least = loss + ramp * bool(robot.turn_rate) - _MADE_UP, SETTLE / 2
+        return cls(robot.speed, robot.turn_rate, robot.acceleration, robot.speed / (2 * loss) if loss > least else None)
+
+    @property
+    def has_ramps(self) -> bool:
+        return bool(self.acceleration or self.braking)
 
     @property
     def settle(self) -> float:
@@ -40,14 +59,19 @@ class Drive:
         return abs((new_yaw - yaw + math.pi) % math.tau - math.pi) / self.turn_rate
 
     def new_profile(self) -> Profile:
-        return Profile(self.speed, self.acceleration or math.inf)
+        return Profile(self.speed, self.acceleration or math.inf, self.braking or self.acceleration or math.inf)
+
+    @property
+    def ramp_loss(self) -> float:
+        """Seconds that starting and stopping add to a long piece."""
+        return sum(self.speed / (2 * rate) for rate in (self.acceleration, self.braking or self.acceleration) if rate)
 
     def driving(self, length: float) -> float:
-        return length / self.speed if self.acceleration is None else self.new_profile().driving(length)
+        return self.new_profile().driving(length) if self.has_ramps else length / self.speed
 
     def profile(self, length: float) -> list[tuple[float, float]]:
         """(seconds, share of the length) knots of one piece, between which the speed is constant."""
-        if self.acceleration is None:
+        if not self.has_ramps:
             return [(0.0, 0.0), (length / self.speed, 1.0)]
         profile = self.new_profile()
         profile.lay_out(length)

@@ -48,9 +48,9 @@ class Router:
             direct, direct_start = None, math.inf
         extras = [metres / drive.speed for metres in self._onward_metres(query)]
         bound = min(latest, direct_start)
-        if drive.acceleration is None:  # with it, the many stops of a roadmap route say little about the smooth one
+        if not drive.has_ramps:  # with them, the many stops of a roadmap route say little about the smooth one
             bound += _SMOOTHING_GAIN * (alone[-1].time - origin.time) + drive.turning(0, 1.0) + 0.2
-        search = Search(traffic, query, extras, math.inf if drive.acceleration else bound, self.budget)
+        search = Search(traffic, query, extras, math.inf if drive.has_ramps else bound, self.budget)
         smoother = Smoother(traffic, self.budget, query.goal.yaw)
 
         def merit(route: TimedRoute) -> float:

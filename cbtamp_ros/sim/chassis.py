@@ -4,7 +4,7 @@ import math
 import random
 from collections import deque
 
-from cbtamp_ros.execution.tracking import CONTROL_PERIOD, Body
+from cbtamp_ros.model.tracking import CONTROL_PERIOD, Body
 from cbtamp_ros.model.geometry import Pose, wrap
 
 _ERROR_LASTS_METRES = 1.0

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from cbtamp_ros.execution.tracking import CONTROL_PERIOD, Body
+from cbtamp_ros.model.tracking import CONTROL_PERIOD, Body
 from cbtamp_ros.model.geometry import Point, Pose, between, wrap
 
 CYCLE = CONTROL_PERIOD
 SEARCH_DISTANCE = 0.5
 LOCAL_WINDOW = 1.5
-SLOWEST_IN_A_BEND, SLOWEST_APPROACH = 0.1, 0.05
+SLOWEST_IN_A_BEND = 0.1
 
 
 class Pursuit:
@@ -60,8 +60,7 @@ class Pursuit:
         top = self._body.speed
         speed = max(top / max(abs(curvature) * self._slowing_radius, 1.0), SLOWEST_IN_A_BEND)
         if self._left[self._nearest] < self._approach:
-            slowed = speed * math.dist(pose.point, self.points[-1]) / self._approach
-            speed = min(speed, max(slowed, SLOWEST_APPROACH))
+            speed = self._body.approaching(speed, math.dist(pose.point, self.points[-1]))
         speed = min(speed, top)
         return speed, speed * curvature
 

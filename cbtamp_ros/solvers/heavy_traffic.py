@@ -121,6 +121,8 @@ class _Search:
         if outcome and is_whole:
             self._lessons.learn(outcome)
             self._context.record_iteration(max(self._tours.finishes), [], hurried=False)
+            self._context.stats["history"][-1]["pass_makespan"] = outcome.makespan
+            self._context.stats["work"] = self._context.budget.work
         return is_best
 
     def _improve_the_ending(self, workers: Workers) -> None:

@@ -204,5 +204,4 @@ def _changeover(agent: Agent) -> float:
 def _overhead(agent: Agent) -> float:
     """Seconds that a leg takes beyond its length at full speed."""
     drive = agent.drive
-    stops = 2 * drive.speed / drive.acceleration if drive.acceleration else 0.0
-    return drive.settle + drive.turning(0, _TURNING_PER_LEG) + stops
+    return drive.settle + drive.turning(0, _TURNING_PER_LEG) + 2 * drive.ramp_loss

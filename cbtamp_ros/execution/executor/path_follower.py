@@ -11,7 +11,7 @@ from cbtamp_ros.execution.messages import Alarm, AlarmKind
 from cbtamp_ros.execution.ports import Driver, GoalResult
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.execution.tracking import YAW_ACCEPTED, YAW_TOLERANCE, Body
+from cbtamp_ros.model.tracking import TURN_OF_ITS_OWN, YAW_ACCEPTED, YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Point, Pose, bearing, wrap
 
 _CANCEL_AGAIN_AFTER = 0.5  # seconds; a cancel can be lost
@@ -20,7 +20,6 @@ _HUNG_AT_GOAL_AFTER = 1.5  # a stateful RPP can sit at the end of its path for g
 _LONGEST_BACKOFF = 10.0  # seconds between retries; more spares a broken Nav2, and is slower to notice a mended one
 _LONGEST_SWING = 2.0  # wheels that turn for longer after a goal have missed its stop, and need another
 _TURN_THAT_IS_PROGRESS = 0.5  # radians; with less, swinging to and fro would hide a stall
-_TURN_OF_ITS_OWN = 2.5 * YAW_TOLERANCE  # a smaller turn is left to the controller, which saves a stop
 _GOALS_REMEMBERED = 8  # replaced goals whose late success is not held against the newest
 
 
@@ -240,10 +239,10 @@ class PathFollower:
             return False
         heading = bearing(pose.point, route.point(min(end, route.ahead(self.progress, route.body.lookahead))))
         if self.has_goal and goal.kind == "turn" and goal.yaw is not None:
-            is_still_right = abs(wrap(heading - goal.yaw)) <= _TURN_OF_ITS_OWN
+            is_still_right = abs(wrap(heading - goal.yaw)) <= TURN_OF_ITS_OWN
             self._turn(now, route.body, pose, goal.yaw if is_still_right else heading)
         elif not (goal.kind == "turn" and is_swinging):
-            if abs(wrap(heading - pose.yaw)) <= _TURN_OF_ITS_OWN:
+            if abs(wrap(heading - pose.yaw)) <= TURN_OF_ITS_OWN:
                 return False
             self._turn(now, route.body, pose, heading)
         return True

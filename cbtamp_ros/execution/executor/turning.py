@@ -2,7 +2,7 @@
 
 import math
 
-from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
+from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Pose, wrap
 
 _OVERSHOOT_ALLOWED = YAW_TOLERANCE / 2

@@ -7,12 +7,15 @@ back in planned time, so no delay can make robots wait for each other in a circl
 The graph is worked out only for the next few metres of each route, and again as the robot gets there.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
+from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.model.geometry import Floats, Ints
 
@@ -49,6 +52,7 @@ class _Timeline:
         self._high = np.maximum(self._points[:-1], self._points[1:])
         self._moments = np.column_stack([self._arrive, self._leave]).ravel()
         self._places = np.repeat(self._points, 2, axis=0).T.copy()
+        self._start = self._positions(np.zeros(1))[0].tolist()
 
     def _positions(self, times: Floats) -> Floats:
         return np.column_stack([np.interp(times, self._moments, axis) for axis in self._places])
@@ -59,13 +63,24 @@ class _Timeline:
         ahead = slice(bisect_right(knots.numbers, progress) - 1, bisect_left(knots.leave, until))
         return ahead.start + np.flatnonzero(((self._low[ahead] < high) & (self._high[ahead] > low)).all(axis=1))
 
-    def needs(self, progress: int, points: Floats, times: Floats, box: Floats, apart: float) -> Ints | None:
-        """For each point, the waypoint by which this robot has last been within `apart` of it before its time."""
+    def _reach(self, points: Floats, times: Floats, apart: float, at_first: float) -> Floats:
+        """Robots that start inside each other's margins may stay as close as they start, until they have parted.
+
+        Were each held to the distance that the plan has at that moment, they could only creep on in lockstep.
+        """
+        planned = np.hypot(*(points - self._positions(times)).T)
+        if at_first >= apart:
+            return np.asarray(np.minimum(planned, apart))
+        is_parting = maximum_filter1d(planned < apart, 2 * round(apart / SPACING) + 1)
+        return np.asarray(np.minimum(planned, np.where(is_parting, at_first, apart)))
+
+    def needs(self, progress: int, points: Floats, times: Floats, box: Floats, other: "_Timeline") -> Ints | None:
+        """For each of another's points, the waypoint by which this robot has last been near it before its time."""
+        apart = self.route.body.size + other.route.body.size
         pieces = self._pieces_near(progress, times[-1], box[0] - apart, box[1] + apart)
         if not len(pieces):
             return None
-        # Robots that start inside each other's margins may stay as close as the plan has them.
-        reach = np.maximum(np.minimum(np.hypot(*(points - self._positions(times)).T), apart) - _TOUCHING, 0)[:, None]
+        reach = np.maximum(self._reach(points, times, apart, math.dist(self._start, other._start)) - _TOUCHING, 0)[:, None]
         steps = self._numbers[pieces + 1] - self._numbers[pieces]
         stride = (self._points[pieces + 1] - self._points[pieces]) / steps[:, None]
         length, offset = np.hypot(*stride.T), points[:, None] - self._points[pieces]
@@ -89,14 +104,13 @@ class DependencyGraph:
 
     def _window(self, name: str, progress: Mapping[str, int]) -> _Window:
         route, start = self._routes[name], progress[name]
-        if name not in self._lines:
+        if (own := self._lines.get(name)) is None:
             return _Window(route.last + 1, route.last, [])
         end = route.ahead(start, 2 * self._sight)
         points, times = np.array(route.stretch(start, end)), np.array([*map(route.arrival, range(start, end + 1))])
         box, waits = np.array([points.min(axis=0), points.max(axis=0)]), []
         for other, line in self._lines.items():
-            apart = route.body.size + line.route.body.size
-            if other != name and (needs := line.needs(progress[other], points, times, box, apart)) is not None:
+            if other != name and (needs := line.needs(progress[other], points, times, box, own)) is not None:
                 needs = np.maximum.accumulate(needs)
                 if len(entries := np.flatnonzero(np.diff(needs, prepend=0))):
                     waits.append(_Waits(other, (entries + start).tolist(), needs[entries].tolist()))

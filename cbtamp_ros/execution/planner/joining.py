@@ -12,7 +12,7 @@ from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.messages import Clearance
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary
-from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
+from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Pose, Shape, bearing, between, distances, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.world.walls import Walls

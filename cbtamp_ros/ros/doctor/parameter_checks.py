@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cbtamp_ros.execution.tracking import YAW_ACCEPTED, Body
+from cbtamp_ros.model.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.ros.bringup.nav2.fitting import cannot_arrive
 from cbtamp_ros.ros.bringup.nav2.parameter_file import LOCAL_COSTMAP
 from cbtamp_ros.ros.bringup.nav2.stack import TREE_FILE
@@ -22,6 +22,7 @@ WANTED = frozenset(
         *("always_send_full_costmap", "source_timeout", "default_nav_through_poses_bt_xml"),
         *("primary_controller", "use_velocity_scaled_lookahead_dist", "max_lookahead_dist", "use_rotate_to_heading"),
         *("rotate_to_heading_min_angle", "use_collision_detection", "approach_velocity_scaling_dist"),
+        "min_approach_linear_velocity",
     }
 )
 _EXPORT = "start Nav2 with the file from 'cbtamp export SCENARIO DIR --real --merge NAV2.yaml'"
@@ -116,6 +117,9 @@ def _check_pursuit(controller: Mapping[str, Any], tolerance: float, body: Body) 
         yield warning(f"rotate_to_heading_min_angle is {angle:g}, so it sets off before it faces its way", _EXPORT)
     if (approach := number(controller, "approach_velocity_scaling_dist")) < body.approach - body.margin / 4:
         what = f"approach_velocity_scaling_dist is {approach:g} m, so without odometry it could overrun its margin"
+        yield warning(what, _EXPORT)
+    if (least := number(controller, "min_approach_linear_velocity")) > (1 + _SPEED_SLACK) * body.approach_speed:
+        what = f"min_approach_linear_velocity is {least:g} m/s, so without odometry it could overrun its margin"
         yield warning(what, _EXPORT)
     if controller.get("use_collision_detection") is False:
         yield warning("use_collision_detection is off, so its controller stops for no obstacle", _EXPORT)

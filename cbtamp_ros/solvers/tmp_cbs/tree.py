@@ -17,6 +17,8 @@ from cbtamp_ros.tasking.timed_steps import task_plan_of
 
 _PRECISION = 1e-3  # seconds
 _MOST_NODES = 150_000  # open at once; about 0.7 GB
+# The search ends if the gap has not shrunk by this share in so much work, or in as much again as it took to get there.
+_LEAST_CLOSING, _PATIENCE = 0.05, 150_000
 
 
 def solve(context: Context, model: TaskModel) -> None:
@@ -41,7 +43,15 @@ def solve(context: Context, model: TaskModel) -> None:
         RobotwiseAllocation.root(network, budget) if can_partition(network) else StepwiseAllocation.root(network)
     )
     upper = incumbent()
+    gap, give_up_at = math.inf, math.inf
     while frontier.bound * options.suboptimality < upper - _PRECISION and len(frontier) < _MOST_NODES:
+        if upper - frontier.bound < (1 - _LEAST_CLOSING) * gap:
+            gap, give_up_at = upper - frontier.bound, budget.work + max(_PATIENCE * options.effort, budget.work)
+            import os, sys
+            if os.environ.get("GAP"): print(round(budget.elapsed,1), budget.work, gap, file=sys.stderr)
+        elif budget.work > give_up_at:
+            stats["stalled"] = True
+            break
         stats["bound"] = frontier.bound
         stats["nodes"] += 1
         node, floor = frontier.pop()

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from cbtamp_ros.execution.tracking import YAW_TOLERANCE, Body
+from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.model.scenario import Robot
 from cbtamp_ros.ros import names
@@ -109,6 +109,7 @@ def _fitted(robot: Robot, options: Nav2Options) -> dict[str, Any]:
         f"{pursuit}.desired_linear_vel": float(body.speed),
         f"{pursuit}.lookahead_dist": body.lookahead,
         f"{pursuit}.approach_velocity_scaling_dist": round(body.approach, 3),
+        f"{pursuit}.min_approach_linear_velocity": round(body.approach_speed, 3),
         f"{pursuit}.rotate_to_heading_angular_vel": float(body.turn_rate or 1.0),
         f"{pursuit}.rotate_to_heading_min_angle": round(body.rotating_angle, 3),
         f"{pursuit}.regulated_linear_scaling_min_radius": round(body.slowing_radius, 3),

@@ -1,4 +1,4 @@
-"""How closely a robot follows a path. The executor, the simulator and Nav2's parameters all take it from here."""
+"""How closely a robot follows a path. Plans, executors, the simulator and Nav2's parameters take it from here."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,15 @@ from cbtamp_ros.model.scenario import Robot
 
 YAW_TOLERANCE = 0.2  # what Nav2 is asked for
 YAW_ACCEPTED = YAW_TOLERANCE + 0.05
+TURN_OF_ITS_OWN = 2.5 * YAW_TOLERANCE  # a smaller turn is left to the controller, which saves a stop
 CONTROL_PERIOD = 0.05  # seconds: Nav2's controller runs at 20 Hz
 _CORNER_CUT = 0.19  # pure pursuit cuts a corner by about this times the lookahead times the angle
 _WIDEST_ROUNDED_CORNER = 1.3  # radians; more saves stops, but the controller would lose the path
 SHORTEST_BLIND_TIME = 0.25  # seconds without a pose; with less, a hiccup of the network would stop a robot
 _STOPPING_DELAY = 0.15  # seconds from then until its wheels are told to stop
 _BLIND_SHARE = 0.75  # of its margin, that it may use up by then; less makes every arrival slower
+SLOWEST_APPROACH = 0.05  # metres per second; Nav2's default
+_FASTEST_APPROACH = 1 / 3  # of its speed; more gains a slow robot little, and with late commands it rolls past its goal
 _RETURN_BEYOND_LEEWAY = 0.2  # metres; from farther off, the way back to its path needs a plan
 
 
@@ -68,7 +71,7 @@ class Body:
 
     @property
     def _gentle_approach(self) -> float:
-        return max(self.lookahead - 0.05, 0.7 * self.speed**2 / self.acceleration)
+        return max(self.lookahead - 0.05, 0.6 * self.speed**2 / self.acceleration)
 
     def _blind_run(self, seconds: float) -> float:
         return self.speed * (seconds + _STOPPING_DELAY + self.braking_time / 2)
@@ -77,6 +80,26 @@ class Body:
     def blind_time(self) -> float:
         """How long it may drive on without a pose."""
         return (self.approach + _BLIND_SHARE * self.margin - self._blind_run(0.0)) / self.speed
+
+    @cached_property
+    def approach_speed(self) -> float:
+        """The least that it slows down to. If it goes blind at this speed, it too stops within that share."""
+        room, reaction = self.goal_tolerance + _BLIND_SHARE * self.margin, self.blind_time + _STOPPING_DELAY
+        safe = self.acceleration * (math.sqrt(reaction**2 + 2 * room / self.acceleration) - reaction)
+        return min(max(min(safe, _FASTEST_APPROACH * self.speed), SLOWEST_APPROACH), self.speed)
+
+    def approaching(self, speed: float, left: float) -> float:
+        """What the controller makes of a speed with so many metres left: it falls in proportion to them."""
+        return min(speed, max(speed * left / self.approach, self.approach_speed))
+
+    @cached_property
+    def stopping_loss(self) -> float:
+        """Seconds by which coming to the end of a goal takes longer than driving past it at full speed."""
+        left, speed, seconds, step = self.approach, self.speed, 0.0, self.approach / self.speed / 50
+        while left > self.goal_tolerance:
+            speed = max(self.approaching(self.speed, left), speed - self.acceleration * step)
+            left, seconds = left - speed * step, seconds + step
+        return seconds - self.approach / self.speed
 
     @property
     def overrun(self) -> float:
@@ -149,6 +172,11 @@ class Body:
     def swings_wide(self) -> bool:
         """Whether the controller, turning it towards a path, would overshoot so far that it has to turn back."""
         return self.braking_angle() > 1.5 * self.rotating_angle
+
+    @property
+    def turning_loss(self) -> float:
+        """Seconds that spinning up and down add to a turn, less what it gains by setting off before the turn is over."""
+        return self.turning_time(max(2 * self.braking_angle() - TURN_OF_ITS_OWN, 0.0))
 
     def turning_time(self, angle: float = math.pi) -> float:
         return abs(angle) / self.turn_rate if self.turn_rate else 0.0
