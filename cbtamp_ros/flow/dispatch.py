@@ -151,17 +151,15 @@ class Dispatch:
         notice = _NOTICE + float(self._policy.haste[first])
         if (due := site.tasks[first].release - self._travel(robot, first) - notice) > now + _RETRY_AFTER:
             return min(due, now + max(_LOOK_AGAIN_AFTER, (due - now) / 2))
-        for is_pushy in (True, False):
-            errand = self._best_errand(robot, is_pushy)
-            if errand is None:
-                break
-            if floor.commit(errand):
-                end = errand.corners[-1][1]
-                self._delays[errand.job] = end - self._unhindered_end(robot, errand.job, errand.corners[0][1])
-                tours.regret(robot, errand.job, True)
-                tours.begin(robot, site.targets[errand.job], end)
-                return self._book(errand)
-        return None
+        found = self._best_errand(robot)
+        errand = found and floor.send(robot, found.job, site.stops(robot, found.job), found)
+        if errand is None:
+            return None
+        end = errand.corners[-1][1]
+        self._delays[errand.job] = end - self._unhindered_end(robot, errand.job, errand.corners[0][1])
+        tours.regret(robot, errand.job, True)
+        tours.begin(robot, site.targets[errand.job], end)
+        return self._book(errand)
 
     def _book(self, errand: Errand) -> float:
         self._ends[errand.job] = self._tours.free_at[errand.robot] = end = errand.corners[-1][1]
@@ -197,7 +195,7 @@ class Dispatch:
                 unlike.setdefault((site.origins[job], site.targets[job], site.tasks[job].release), (handicap, job))
         return list(unlike.values())
 
-    def _best_errand(self, robot: int, is_pushy: bool) -> Errand | None:
+    def _best_errand(self, robot: int) -> Errand | None:
         """The job whose handicap and delay in the traffic are least together."""
         now, candidates = self._floor.catch_up(robot)[1], self._candidates(robot)
         for delay in _DELAYS if len(candidates) > 1 else _DELAYS[-1:]:
@@ -206,7 +204,7 @@ class Dispatch:
                 if handicap >= least:
                     break
                 offset = handicap - self._unhindered_end(robot, job, now)
-                errand = self._floor.find(robot, job, self._site.stops(robot, job), least - offset, is_pushy)
+                errand = self._floor.find(robot, job, self._site.stops(robot, job), least - offset)
                 if errand and errand.cost + offset < least:
                     best, least = errand, errand.cost + offset
             if best:

@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from cbtamp_ros.flow.site import Site, open_yaw
 from cbtamp_ros.kernels.errands import ErrandSearch, Stop
 from cbtamp_ros.kernels.network import any_yaw
@@ -35,6 +37,7 @@ class Floor:
         self.table = Reservations(site.scenario.bounds, sizes, headways)
         self.search = ErrandSearch(self.table, max(len(kind.points) for kind in site.distinct_kinds))
         self.search.greed, self.search.least_gain = greed, _LEAST_GAIN * min(k.stride for k in site.distinct_kinds)
+        self._gives_way = np.asarray(self.table.gives_way)
         self.errands: list[Errand] = []
         self.is_homing = [False] * len(site.robots)
         self.parking: list[list[Corner]] = [[] for _ in site.robots]
@@ -62,26 +65,33 @@ class Floor:
             self.replay(Errand(robot, -1, firm, [firm[-1], *parking[begun:]], 0.0))
         return self.parking[robot][0]
 
-    def find(self, robot: int, job: int, stops: list[Stop], bound: float, is_pushy: bool) -> Errand | None:
+    def find(self, robot: int, job: int, stops: list[Stop], bound: float = math.inf) -> Errand | None:
+        """The errand that ends soonest, as if parked robots could all get out of its way."""
+        return self._find(robot, job, stops, bound, spared=[])
+
+    def _find(self, robot: int, job: int, stops: list[Stop], bound: float, spared: list[int] | slice) -> Errand | None:
         node, time, _, yaw, _ = self.catch_up(robot)
         kind, site = self._site.kinds[robot], self._site
         is_homing = self.is_homing[robot] and not stops
         last = kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw)) if is_homing else kind.stop(-1, any_yaw())
-        self.table.is_pushy = is_pushy
+        self._gives_way[:] = True
+        self._gives_way[spared] = False
         corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, _MOST_STEPS)
-        self.table.is_pushy = False
+        self._gives_way[:] = False
         if corners is None:
             return None
         worked = next(index for index, corner in enumerate(corners) if corner[4] == len(stops))
         return Errand(robot, job, corners[: worked + 1], corners[worked:], self.search.cost)
 
-    def send(self, robot: int, job: int, stops: list[Stop]) -> Errand | None:
-        """Find an errand, and commit it."""
-        for is_pushy in (True, False):
-            errand = self.find(robot, job, stops, math.inf, is_pushy)
-            if errand is None or self.commit(errand):
-                return errand
-        return None
+    def send(self, robot: int, job: int, stops: list[Stop], found: Errand | None = None) -> Errand | None:
+        """Commit the errand that was `found`, or else one that spares the parked robots that cannot make way for it."""
+        errand, spared = found or self.find(robot, job, stops), []
+        while errand and (trapped := self._commit(errand)) is not None:
+            if trapped in spared:
+                return None
+            spared.append(trapped)
+            errand = self._find(robot, job, stops, math.inf, spared)
+        return errand
 
     def send_home(self, robot: int) -> bool:
         self.is_homing[robot] = True
@@ -93,8 +103,8 @@ class Floor:
         if self.table.may_stay(robot, *self._site.kinds[robot].points[here[0]], here[1]):
             self.replay(Errand(robot, -1, [here], [here], 0.0))
 
-    def commit(self, errand: Errand) -> bool:
-        """False, with nothing changed, if a parked robot that it displaces has nowhere to go."""
+    def _commit(self, errand: Errand) -> int | None:
+        """If a parked robot that it displaces has nowhere to go, nothing is changed, and this gives that robot."""
         table, robot = self.table, errand.robot
         first, before = table.count, {robot: self.parking[robot]}
         self._reserve(robot, errand.corners)
@@ -104,16 +114,16 @@ class Floor:
         for other, (x, y) in enumerate(self._spots):
             if other != robot and not table.may_stay(other, x, y, max(self.parking[other][-1][1], table.now)):
                 self.catch_up(other)
-                if (move := self.find(other, -1, [], math.inf, is_pushy=False)) is None:
+                if (move := self._find(other, -1, [], math.inf, spared=slice(None))) is None:
                     table.release(first, last)
                     for each, parking in before.items():
                         self._park(each, parking)
-                    return False
+                    return other
                 before[other] = self.parking[other]
                 self._park(other, move.parking)
                 moves.append(move)
         self.errands += [errand, *moves]
-        return True
+        return None
 
     def replay(self, errand: Errand) -> None:
         self._reserve(errand.robot, errand.corners)

@@ -34,11 +34,9 @@ class Kind:
         self.stride = drive.driving(graph.spacing) + drive.turning(0.0, math.pi / 2)  # seconds of a short move
         self._ways: dict[tuple[int, float], Ways] = {}
 
-    def set_prices(self, tolls: Floats | None, rents: Floats) -> None:
-        np.asarray(self.network.rents)[:] = rents
-        if tolls is not None:
-            np.asarray(self.network.tolls)[: len(tolls)] = tolls
-            self._ways = {}
+    def set_tolls(self, tolls: Floats) -> None:
+        np.asarray(self.network.tolls)[: len(tolls)] = tolls
+        self._ways = {}
 
     def ways(self, place: int, yaw: float) -> Ways:
         """To a place, or with -1 to wherever a robot may park."""

@@ -12,4 +12,4 @@ cdef class Encounter:
     cpdef bint lags(
         self, double x, double y, double vx, double vy, double seconds, double wx, double wy, double span, double reach
     )
-    cdef inline void _include(self, double least, double most)
+    cdef inline void _include(self, double least, double most) noexcept

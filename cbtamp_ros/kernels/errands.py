@@ -13,6 +13,8 @@ from cbtamp_ros.kernels.reservations import Reservations
 _NEVER, _INSTANT = math.inf, 1e-6
 _MOST_STOPS = 3
 _AFTERMATH = -1e9  # added to the priority once the work is over, so that the way to park is looked for at once
+_UNREST, _LONGEST_UNREST = 2.0, 100.0  # more of either parks robots farther away, with less searching
+_PATIENCE = 2.0  # seconds of waiting that are looked into in one go; it too doubles
 _BAND = 1.0  # seconds by which the arcs that are queued in one go may differ; it doubles with each go
 
 
@@ -32,7 +34,7 @@ class ErrandSearch:
     """A* over (stop, node, safe interval). An arc is tested against the traffic only at the front of the queue.
 
     It takes a way that is up to `greed` times its length worse than the best, to spare work. `cost` is when the last
-    errand found ends its work, plus its tolls and rents.
+    errand found ends its work, plus its tolls.
     """
 
     def __init__(self, table: Reservations, nodes: int) -> None:
@@ -41,8 +43,8 @@ class ErrandSearch:
         self._seen_in, self._first, self._last = integers(nodes), integers(nodes), integers(nodes)
         self._bounds, self._best = doubles(2 * 256), doubles(_MOST_STOPS * 256)
         self._numbers = integers(4 * 256)  # of each label: node, interval, stop, parent
-        self._values = doubles(5 * 256)  # arrival, departure before it, yaw, payments, how far it has been expanded
-        self._since = self.cost = 0.0
+        self._values = doubles(5 * 256)  # arrival, departure before it, yaw, tolls; the band expanded, or less a twin's wait
+        self._since = self._bound = self.cost = 0.0
         self.greed, self.least_gain, self.work = 0.0, 0.05, 0
 
     def plan(
@@ -53,6 +55,7 @@ class ErrandSearch:
         A stop shows as two corners on one node; the second has the end and the start of the work. There is no errand
         if none costs less than `bound`, or if `most` steps find none.
         """
+        self._bound = bound
         self._begin(robot, network, time, stops)
         self._look_at(node)
         for interval in range(self._first[node], self._last[node]):
@@ -73,8 +76,8 @@ class ErrandSearch:
             if stop.ways.is_goal[node] and stage + 1 == self._count and self._bounds[2 * interval + 1] == _NEVER:
                 return self._corners(label)
             if stop.ways.is_goal[node] and stage + 1 < self._count and not self._values[5 * label + 4]:
-                self._make_stop(label, stop, bound)
-            self._expand(label, stop, bound)
+                self._make_stop(label, stop)
+            self._expand(label, stop)
         return None
 
     def _begin(self, robot: int, network: Network, time: float, stops: list[Stop]) -> None:
@@ -128,16 +131,23 @@ class ErrandSearch:
             return _AFTERMATH + arrival + paid + self.greed * to_go
         return self._finish(stage, arrival) + paid + stop.rest + self.greed * to_go
 
+    def _unrest(self, stop: Stop, node: int, arrival: float) -> float:
+        """A robot that looks for a place to park is drawn to those where the traffic ends soonest."""
+        if stop.node >= 0:
+            return 0.0
+        self._look_at(node)
+        last, wait = self._last[node] - 1, _LONGEST_UNREST
+        if last >= self._first[node] and self._bounds[2 * last + 1] == _NEVER:
+            wait = min(max(self._bounds[2 * last] - arrival, 0.0), wait)
+        return _UNREST * math.sqrt(wait)
+
     def _reach(
         self, node: int, interval: int, stage: int, parent: int, time: float, left: float, yaw: float, paid: float
     ) -> None:
         if time + paid >= self._best[_MOST_STOPS * interval + stage] - self.least_gain:
             return
         self._best[_MOST_STOPS * interval + stage] = time + paid
-        label, stop = self._labels, self._stop(stage)
-        if 4 * label == len(self._numbers):
-            self._numbers, self._values = doubled(self._numbers), doubled(self._values)
-        self._labels += 1
+        label, stop = self._new_label(), self._stop(stage)
         self._numbers[4 * label], self._numbers[4 * label + 1] = node, interval
         self._numbers[4 * label + 2], self._numbers[4 * label + 3] = stage, parent
         self._values[5 * label], self._values[5 * label + 1], self._values[5 * label + 2] = time, left, yaw
@@ -145,20 +155,20 @@ class ErrandSearch:
         to_go = stop.ways.seconds[node] + self._network.turning(yaw, stop.ways.yaws[node])
         priority = self._priority(stage, stop, time + to_go, to_go, paid + stop.ways.tolls[node])
         if priority < _NEVER:
-            self._heap.push(priority, label, -1)
+            self._heap.push(priority + self._unrest(stop, node, time), label, -1)
 
-    def _make_stop(self, label: int, stop: Stop, bound: float) -> None:
+    def _make_stop(self, label: int, stop: Stop) -> None:
         node, interval, stage = self._numbers[4 * label], self._numbers[4 * label + 1], self._numbers[4 * label + 2]
         yaw, parent = self._values[5 * label + 2], self._numbers[4 * label + 3]
         ready = self._values[5 * label] + self._network.turning(yaw, stop.yaw)
         if parent >= 0 and self._numbers[4 * parent] != node:
             ready += stop.settle
         start = max(ready, stop.earliest)
-        end, paid = start + stop.seconds, self._values[5 * label + 3] + (start - ready) * self._network.rents[node]
-        if end <= self._bounds[2 * interval + 1] + _INSTANT and end + paid < bound:
+        end, paid = start + stop.seconds, self._values[5 * label + 3]
+        if end <= self._bounds[2 * interval + 1] + _INSTANT and end + paid < self._bound:
             self._reach(node, interval, stage + 1, label, end, start, yaw if stop.yaw == any_yaw() else stop.yaw, paid)
 
-    def _expand(self, label: int, stop: Stop, bound: float) -> None:
+    def _expand(self, label: int, stop: Stop) -> None:
         """Queue the next band of arcs at the times that they would take with no traffic, and the label for the rest."""
         network, ways = self._network, stop.ways
         node, stage = self._numbers[4 * label], self._numbers[4 * label + 2]
@@ -180,15 +190,15 @@ class ErrandSearch:
                 next_detour = min(next_detour, detour)
             elif self._could_gain(head, stage, arrival, paid + network.tolls[arc]):
                 priority = self._priority(stage, stop, arrival + to_go, to_go, paid + tolls)
-                if priority - self.greed * to_go - stop.rest < bound:
-                    self._heap.push(priority, label, arc)
+                if priority - self.greed * to_go - stop.rest < self._bound:
+                    self._heap.push(priority + self._unrest(stop, head, arrival), label, arc)
         self._values[5 * label + 4] = band
         if next_detour < _NEVER:
             to_go = shortest - ways.tolls[node]
             priority = self._priority(stage, stop, time + to_go, to_go, paid + ways.tolls[node])
             later = self._priority(stage, stop, time + to_go + next_detour, to_go, paid + ways.tolls[node])
             priority = max(later, priority + self.greed * next_detour) - self.greed * min(to_go, 2.0)
-            if priority - self.greed * to_go - stop.rest < bound:
+            if priority - self.greed * to_go - stop.rest < self._bound:
                 self._heap.push(priority, label, -1)
 
     def _could_gain(self, node: int, stage: int, arrival: float, paid: float) -> bool:
@@ -205,26 +215,49 @@ class ErrandSearch:
         return is_better and arrival <= self._bounds[2 * interval + 1] + _INSTANT
 
     def _try_arc(self, label: int, arc: int) -> None:
+        """Drive it into each safe interval at its head. A departure that needs a long wait is put off."""
         network = self._network
         node, head, stage = self._numbers[4 * label], network.heads[arc], self._numbers[4 * label + 2]
-        until, stop = self._bounds[2 * self._numbers[4 * label + 1] + 1], self._stop(stage)
+        until, stop = self._bounds[2 * self._numbers[4 * label + 1] + 1] + _INSTANT, self._stop(stage)
         seconds, yaw = network.seconds[arc], network.headings[arc] if network.pace else self._values[5 * label + 2]
         ready = self._values[5 * label] + network.turning(self._values[5 * label + 2], yaw)
-        paid, soonest = self._values[5 * label + 3] + network.tolls[arc], ready
-        if head == stop.node and network.rents[node] < network.rents[head]:  # better to wait here than there
-            soonest = max(ready, min(stop.earliest - stop.settle - network.turning(yaw, stop.yaw) - seconds, until))
+        paid, soonest = self._values[5 * label + 3] + network.tolls[arc], max(ready, -self._values[5 * label + 4])
+        patience = min(2 * soonest - ready + _PATIENCE, until)
+        x, y, to_x, to_y = network.xs[node], network.ys[node], network.xs[head], network.ys[head]
         self._look_at(head)
         for interval in range(self._first[head], self._last[head]):
             left = max(soonest, self._bounds[2 * interval] - seconds)
-            latest = min(until, self._bounds[2 * interval + 1] - seconds) + _INSTANT
-            if left <= latest and self._is_open(interval, stage, ready + seconds, paid):
-                x, y, to_x, to_y = network.xs[node], network.ys[node], network.xs[head], network.ys[head]
-                left = soonest = self._table.departure(self._robot, network.profile, x, y, to_x, to_y, left, until)
-                if left == _NEVER:
-                    return
-                if left <= latest:
-                    rent = (left - ready) * network.rents[node]
-                    self._reach(head, interval, stage, label, left + seconds, left, yaw, paid + rent)
+            latest = min(until, self._bounds[2 * interval + 1] - seconds + _INSTANT)
+            if left > latest or not self._is_open(interval, stage, left + seconds, paid):
+                continue
+            if left <= patience:
+                left = soonest = self._table.departure(self._robot, network.profile, x, y, to_x, to_y, left, patience)
+            if left > patience or left == _NEVER:
+                if left <= until and left < _NEVER:
+                    self._put_off(label, arc, stop, left, paid)
+                return
+            if left <= latest:
+                self._reach(head, interval, stage, label, left + seconds, left, yaw, paid)
+
+    def _put_off(self, label: int, arc: int, stop: Stop, left: float, paid: float) -> None:
+        """Queue an arc again, from a twin of its label that remembers before when it cannot be driven."""
+        network, head, stage = self._network, self._network.heads[arc], self._numbers[4 * label + 2]
+        arrival = left + network.seconds[arc]
+        to_go = stop.ways.seconds[head] + network.turning(network.headings[arc], stop.ways.yaws[head])
+        priority = self._priority(stage, stop, arrival + to_go, to_go, paid + stop.ways.tolls[head])
+        if priority - self.greed * to_go - stop.rest < self._bound:
+            twin = self._new_label()
+            for field in range(4):
+                self._numbers[4 * twin + field] = self._numbers[4 * label + field]
+                self._values[5 * twin + field] = self._values[5 * label + field]
+            self._values[5 * twin + 4] = -left
+            self._heap.push(priority + self._unrest(stop, head, arrival), twin, arc)
+
+    def _new_label(self) -> int:
+        if 4 * self._labels == len(self._numbers):
+            self._numbers, self._values = doubled(self._numbers), doubled(self._values)
+        self._labels += 1
+        return self._labels - 1
 
     def _corners(self, label: int) -> list[tuple[int, float, float, float, int]]:
         corners = []

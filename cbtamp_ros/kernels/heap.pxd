@@ -8,5 +8,5 @@ cdef class Heap:
     cdef public double key
 
     cpdef void push(self, double key, long first, long second)
-    cpdef void pop(self)
-    cdef inline void _move(self, long source, long target)
+    cpdef void pop(self) noexcept
+    cdef inline void _move(self, long source, long target) noexcept

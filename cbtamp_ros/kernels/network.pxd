@@ -13,7 +13,7 @@ cdef class Ways:
 @cython.final
 cdef class Network:
     cdef readonly double[::1] xs, ys, headings, seconds
-    cdef public double[::1] tolls, rents
+    cdef public double[::1] tolls
     cdef readonly int[::1] first_arc, heads, is_terminal
     cdef int[::1] _opposite
     cdef readonly Profile profile

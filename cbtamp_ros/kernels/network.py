@@ -14,8 +14,8 @@ _ANY_YAW = 9.0
 class Network:
     """The arcs out of a node are those from `first_arc[node]` up to that of the next. Each has an `opposite`.
 
-    `pace` is the seconds that a radian of turning takes. A robot pays an arc's toll for driving it, and a node's rent
-    for each second that it waits there. Both are in seconds, and stand for what it costs other robots.
+    `pace` is the seconds that a radian of turning takes. A robot pays an arc's toll for driving it: the seconds
+    that this is expected to cost other robots.
     """
 
     def __init__(self, graph: Any, profile: Profile, pace: float) -> None:
@@ -27,7 +27,7 @@ class Network:
         self.seconds = as_doubles(graph.lengths)
         for arc in range(len(graph.lengths)):
             self.seconds[arc] = profile.driving(self.seconds[arc])
-        self.tolls, self.rents = doubles(len(self.heads)), doubles(len(self.xs))
+        self.tolls = doubles(len(self.heads))
         self._heap = Heap()
 
     def turning(self, yaw: float, new_yaw: float) -> float:
@@ -48,7 +48,10 @@ class Network:
             if cost > ways.seconds[node] + ways.tolls[node]:
                 continue
             for back in range(self.first_arc[node], self.first_arc[node + 1]):
-                arc, tail = self._opposite[back], self.heads[back]
+                tail = self.heads[back]
+                if cost + self.seconds[back] >= ways.seconds[tail] + ways.tolls[tail]:
+                    continue
+                arc = self._opposite[back]
                 if self.is_terminal[arc] and not ways.is_goal[node]:
                     continue
                 seconds = ways.seconds[node] + self.seconds[arc] + self.turning(self.headings[arc], ways.yaws[node])

@@ -12,4 +12,4 @@ cdef class Profile:
 
     cdef inline double _peak(self, double length)
     cpdef double driving(self, double length)
-    cpdef void lay_out(self, double length)
+    cpdef void lay_out(self, double length) noexcept

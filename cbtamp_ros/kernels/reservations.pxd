@@ -17,7 +17,7 @@ cdef class Reservations:
     cdef readonly double[::1] gaps
     cdef readonly long count
     cdef public double now
-    cdef public bint is_pushy
+    cdef readonly int[::1] gives_way
 
     cpdef void stand(self, long robot, double x, double y, double start, double end, bint yields)
     cpdef void drive(self, long robot, Profile profile, double x, double y, double to_x, double to_y, double start)
@@ -26,14 +26,14 @@ cdef class Reservations:
     cdef inline long _row(self, double y)
     cdef inline long _column(self, double x)
     cdef void _list(self, long cell, long sweep, double first, double last)
-    cdef inline void _move_entry(self, long source, long target)
+    cdef inline void _move_entry(self, long source, long target) noexcept
     cdef void _make_room(self)
     cdef inline bint _hinders(self, long sweep, long robot)
     cpdef long safe_intervals(self, long robot, double x, double y, double since)
-    cdef inline void _sort_in(self, long hole, double start, double end)
+    cdef inline void _sort_in(self, long hole, double start, double end) noexcept
     cpdef bint may_stay(self, long robot, double x, double y, double since)
     @cython.locals(steps=long)
     cpdef double departure(
         self, long robot, Profile profile, double x, double y, double to_x, double to_y, double time, double latest
     )
-    cdef void _find_unsafe(self, long sweep, long robot, Profile profile, double x, double y, double dx, double dy)
+    cdef void _find_unsafe(self, long sweep, long robot, Profile profile, double x, double y, double dx, double dy) noexcept

@@ -17,7 +17,7 @@ class Reservations:
     """Holds sweeps: spells in which a robot moves uniformly or stands. They are numbered as they are added.
 
     Two robots keep the sum of their `sizes` apart, even if one is early or late by the larger of their `headways`.
-    A sweep that yields does not hinder a robot that `is_pushy`. Nothing may be asked about times before `now`.
+    A sweep that yields hinders nobody while its robot `gives_way`. Nothing may be asked about times before `now`.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class Reservations:
         self.gaps = doubles(64)
         self.count = 0
         self.now = 0.0
-        self.is_pushy = False
+        self.gives_way = integers(len(sizes))
 
     def stand(self, robot: int, x: float, y: float, start: float, end: float, yields: bool) -> None:
         self._add(robot, start, end, x, y, 0.0, 0.0, _YIELDING if yields else _FIRM)
@@ -119,8 +119,8 @@ class Reservations:
         self._room *= 2
 
     def _hinders(self, sweep: int, robot: int) -> bool:
-        kind = self._kinds[sweep]
-        return self._robots[sweep] != robot and (kind == _FIRM or (kind == _YIELDING and not self.is_pushy))
+        kind, other = self._kinds[sweep], self._robots[sweep]
+        return other != robot and (kind == _FIRM or (kind == _YIELDING and not self.gives_way[other]))
 
     def safe_intervals(self, robot: int, x: float, y: float, since: float) -> int:
         """How many spells there are in which a robot may stand at a point. Their starts and ends are left in `gaps`."""
@@ -162,7 +162,7 @@ class Reservations:
     def departure(
         self, robot: int, profile: Profile, x: float, y: float, to_x: float, to_y: float, time: float, latest: float
     ) -> float:
-        """The first safe time from `time` on to set off on a straight way; infinity if there is none until `latest`."""
+        """The first safe time from `time` on to set off on a straight way. Past `latest`, it is only a lower bound."""
         length = math.sqrt((to_x - x) * (to_x - x) + (to_y - y) * (to_y - y))
         dx, dy, steps = (to_x - x) / length, (to_y - y) / length, int(length / self._side) + 1
         profile.lay_out(length)
@@ -185,7 +185,7 @@ class Reservations:
                 if self._unsafe[2 * sweep] + 1e-9 < time < self._unsafe[2 * sweep + 1]:
                     time, clear = self._unsafe[2 * sweep + 1], 0
                     if time > latest or time == _NEVER:
-                        return _NEVER
+                        return time
             if clear:
                 step = step + 1 if step + 1 < steps else 0
         return time

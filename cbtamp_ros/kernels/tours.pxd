@@ -14,6 +14,8 @@ cdef class Tours:
     cdef readonly double[::1] free_at, finishes, delays, deadlines
     cdef public double strictness, mean
 
+    @cython.locals(index=long)
+    cpdef list order(self, long robot)
     cpdef void set_order(self, long robot, list jobs)
     cpdef void begin(self, long robot, long place, double free_at)
     cpdef void reprice(self)
@@ -22,8 +24,10 @@ cdef class Tours:
     cdef inline long _random(self, long count)
     cdef void _try_move(self, double heat)
     cpdef double regret(self, long robot, long job, bint is_chosen)
+    @cython.locals(job=long, near=long, number=long)
+    cpdef list regrets(self, long robot)
     cdef double _exchange(self, long robot, long cut, long given, long other, long index, long taken)
-    cdef inline void _take(self, long draft, long robot, long first, long last)
+    cdef inline void _take(self, long draft, long robot, long first, long last) noexcept
     cdef double _price(self, long draft, long robot)
     cdef void _adopt_exchange(self, long robot, long other)
-    cdef void _adopt(self, long draft, long robot)
+    cdef void _adopt(self, long draft, long robot) noexcept

@@ -7,7 +7,7 @@ fast robot to rest more slowly than its wheels could, and so does its plan.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 from cbtamp_ros.kernels.profile import Profile
 from cbtamp_ros.model.scenario import Robot
@@ -31,14 +31,7 @@ class Drive:
 
     @classmethod
     def of(cls, robot: Robot) -> "Drive":
-        body = Body.of(robot)
-        ramp = body.braking_time / 2  # seconds that its wheels lose in starting, and again in stopping
-        loss = body.stopping_loss + body.turning_loss if robot.turn_rate else 0.0
-        if robot.acceleration:
-            loss, least = loss - _MADE_UP_WITH_ACCELERATION, ramp
-        else:
-            loss, least = loss + ramp * bool(robot.turn_rate) - _MADE_UP, SETTLE / 2
-        return cls(robot.speed, robot.turn_rate, robot.acceleration, robot.speed / (2 * loss) if loss > least else None)
+        return cls(robot.speed, robot.turn_rate, robot.acceleration, _braking(Body.of(robot)))
 
     @property
     def has_ramps(self) -> bool:
@@ -76,3 +69,17 @@ class Drive:
         profile = self.new_profile()
         profile.lay_out(length)
         return [(profile.seconds[knot], profile.metres[knot] / length) for knot in range(profile.knots)]
+
+
+@lru_cache(maxsize=256)
+def _braking(body: Body) -> float | None:
+    """A braking that loses as much time as Nav2's stop and the turn after it; None where that is next to nothing."""
+    if not body.turn_rate:
+        return None
+    ramp = body.braking_time / 2  # seconds that its wheels lose in starting, and again in stopping
+    loss = body.stopping_loss + body.turning_loss
+    if body.rated_acceleration:
+        loss, least = loss - _MADE_UP_WITH_ACCELERATION, ramp
+    else:
+        loss, least = loss + ramp - _MADE_UP, SETTLE / 2
+    return body.speed / (2 * loss) if loss > least else None
