@@ -50,6 +50,7 @@
   <exec_depend condition="$CBTAMP_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

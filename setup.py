@@ -55,7 +55,7 @@ setup(
         *shared_files(),
     ],
     python_requires=">=3.10",
-    install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10", "matplotlib>=3.6"],
+    install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10", "matplotlib>=3.6", "networkx>=2.8"],
     extras_require={
         "pddl": ["unified-planning", "up-kairos", "up-tamer"],
         "test": [
@@ -65,6 +65,7 @@ setup(
             "ruff",
             "mypy",
             "types-PyYAML",
+            "types-networkx",
             "colcon-common-extensions",
             "jsonschema",
             "playwright",

@@ -67,6 +67,59 @@ def transports(folder: Path, robots: int, parcels: int) -> Path:
     return save(keys, folder / f"transports_{robots}x{parcels}.yaml")
 
 
+def _box(left: float, bottom: float, right: float, top: float) -> list[list[float]]:
+    return [[round(x, 2), round(y, 2)] for x, y in ((left, bottom), (right, bottom), (right, top), (left, top))]
+
+
+def _carriers(homes: list[list[float]]) -> dict[str, Any]:
+    body = {"radius": 0.25, "speed": 0.8, "turn_rate": 1.2, "acceleration": 1.0}
+    return {f"r{n}": {**body, "start": home, "end": home[:2], "skills": {"carry": 3}} for n, home in enumerate(homes)}
+
+
+def picking(folder: Path, robots: int, parcels: int, seed: int = 0) -> Path:
+    """Robots fetch parcels from single-lane aisles, 15 m long, to belts along one wall. The site grows with the fleet."""
+    rng, aisles = random.Random(seed), max(robots * 2 // 5, 3)
+    belts = {f"belt{n}": {"at": [1.5 + 4.2 * n, 0.6, -1.57]} for n in range(aisles // 2 + 1)}
+    shelves = {
+        f"shelf{n}": {"at": [round(0.6 + 2.1 * (n // 6), 2), 5.5 + 2.4 * (n % 6), 0]} for n in range(6 * aisles + 6)
+    }
+
+    def parcel() -> dict[str, str]:
+        """It goes to one of the dozen nearest belts."""
+        shelf = rng.choice(list(shelves))
+        near = sorted(belts, key=lambda belt: abs(belts[belt]["at"][0] - shelves[shelf]["at"][0]))
+        return {"do": "carry", "from": shelf, "to": rng.choice(near[:12])}
+
+    keys = {
+        "bounds": [0, 0, round(2.1 * aisles + 2.2, 2), 26],
+        "obstacles": [_box(1.2 + 2.1 * n, 4, 2.1 + 2.1 * n + (n == aisles), 19) for n in range(aisles + 1)],
+        "robots": _carriers([[round(0.8 + 1.6 * (n // 2), 2), 25.2 - 2 * (n % 2), -1.57] for n in range(robots)]),
+        "stations": belts | shelves,
+        "tasks": {f"p{n}": parcel() for n in range(parcels)},
+    }
+    return save(keys, folder / f"picking_{robots}x{parcels}.yaml")
+
+
+def two_halls(folder: Path, robots: int, parcels: int, seed: int = 0) -> Path:
+    """Parcels go both ways between two halls, which two single-lane corridors join."""
+    rng = random.Random(seed)
+    stations = {
+        f"{side}{n}": {"at": [x, 1.5 + 2.2 * n]} for side, x in (("west", 0.8), ("east", 33.2)) for n in range(6)
+    }
+    ways = [rng.sample(["west", "east"], 2) for _ in range(parcels)]
+    keys = {
+        "bounds": [0, 0, 34, 14],
+        "obstacles": [_box(8, 0, 26, 3), _box(8, 4.2, 26, 9.8), _box(8, 11, 26, 14)],
+        "robots": _carriers([[3 + 28 * (n % 2), round(1 + 24 * (n // 2) / robots, 2), 0] for n in range(robots)]),
+        "stations": stations,
+        "tasks": {
+            f"p{n}": {"do": "carry", "from": f"{origin}{rng.randrange(6)}", "to": f"{target}{rng.randrange(6)}"}
+            for n, (origin, target) in enumerate(ways)
+        },
+    }
+    return save(keys, folder / f"two_halls_{robots}x{parcels}.yaml")
+
+
 def crowded_room(robots: int, seed: int) -> dict[str, Any]:
     """The CBTAMP paper's scalability test: all robots in one room, and as many stations, half in each room."""
     rng, keys = random.Random(seed), example("paper/1_cheap_unskilled")

@@ -2,6 +2,8 @@
 
 python bench/make_scenarios.py OUT warehouses
 python bench/make_scenarios.py OUT transports
+python bench/make_scenarios.py OUT busy
+python bench/make_scenarios.py OUT tenfold
 python bench/make_scenarios.py OUT authors FILE ...              from map_file/ of github.com/Yukoring/CBTAMP_MRMG
 python bench/make_scenarios.py OUT movingai MAP SCEN AGENTS      from movingai.com/benchmarks/mapf.html
 """
@@ -13,10 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from instances import save, save_map, transports, warehouse
+from instances import picking, save, save_map, transports, two_halls, warehouse
 
 WAREHOUSES = (10, 40, 500), (20, 100, 1500), (50, 200, 1500)  # robots, tasks and square metres
 TRANSPORTS = (2, 2), (2, 4), (4, 4), (2, 8), (4, 8), (8, 8), (12, 12)  # robots and parcels, as in the TMP-CBS paper
+TENFOLD = (10, 60), (10, 600), (100, 60), (100, 600)
 
 
 def from_the_authors(file: Path, folder: Path) -> None:
@@ -71,7 +74,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, metavar="OUT")
     kinds = parser.add_subparsers(dest="kind", required=True)
     kinds.add_parser("warehouses")
-    kinds.add_parser("transports")
+    for kind in ("transports", "busy", "tenfold"):
+        kinds.add_parser(kind)
     kinds.add_parser("authors").add_argument("files", type=Path, nargs="+")
     movingai = kinds.add_parser("movingai")
     for name, kind in (("map", Path), ("scen", Path), ("agents", int)):
@@ -85,6 +89,12 @@ def main() -> None:
     elif arguments.kind == "transports":
         for size in TRANSPORTS:
             transports(folder, *size)
+    elif arguments.kind == "busy":
+        picking(folder, 20, 120)
+        two_halls(folder, 16, 96)
+    elif arguments.kind == "tenfold":
+        for size in TENFOLD:
+            picking(folder, *size)
     elif arguments.kind == "authors":
         for file in arguments.files:
             from_the_authors(file, folder)

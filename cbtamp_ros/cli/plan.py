@@ -33,6 +33,7 @@ def register(commands: Commands) -> None:
         help="stop with the best plan after this many seconds, as Ctrl-C does (default: %(default)g)",
     )
     add("--effort", type=float, default=1.0, help="scales how long a plan is improved (default: %(default)g)")
+    add("--no-feedback", action="store_true", help="for comparison: conflicts teach the task planner nothing")
     add("--pddl-dir", metavar="DIR", help="write each iteration's PDDL domain, problem and plan here")
     add("--suboptimality", type=float, default=1.0, metavar="W", help="tmp-cbs: stop within this factor of the optimum")
     add("--lattice", type=float, metavar="METRES", help="tmp-cbs: plan on a square lattice, in whole time steps")
@@ -55,6 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             pddl_dir=arguments.pddl_dir,
             suboptimality=arguments.suboptimality,
             lattice=arguments.lattice,
+            feedback=not arguments.no_feedback,
             progress=bar.show,
             stop=interrupted.is_set,
         )

@@ -25,23 +25,33 @@ _TURN_WORK = 10
 
 
 @dataclass(frozen=True, eq=False)
+class Advice:
+    """What earlier passes have taught.
+
+    `delays` are what each job is expected to lose in traffic. A job with `haste` is planned that much sooner, and so
+    before others, and the tours aim that much before its deadline. `loyalty` is how far the tours are to be trusted
+    against the traffic that a robot finds. `tolls` are by kind of robot, and by arc.
+    """
+
+    delays: Floats
+    haste: Floats
+    loyalty: float = 1.0
+    tolls: list[Floats] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Policy:
     """How one pass decides. `orders` are the tours that it starts from, and each turn tries so many `moves` on them.
 
-    At its turn a robot weighs so many `candidates`. A job's handicap is `loyalty` times what it would cost the tours,
-    less its urgency. `delays` are what the jobs are expected to lose in traffic. A job with `haste` is planned
-    that much sooner, and so before others, and the tours aim that much before its deadline. `greed` is the path search's.
+    At its turn a robot weighs so many `candidates`. `greed` is the path search's.
     """
 
     orders: list[list[int]]
-    urgencies: Floats
-    delays: Floats
-    haste: Floats
+    advice: Advice
+    greed: float
     seed: int = 0
     candidates: int = 1
-    loyalty: float = 1.0
     moves: int = 0
-    greed: float = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +69,11 @@ class Outcome:
     def makespan(self) -> float:
         return max(self.finishes)
 
+    @property
+    def congestion(self) -> float:
+        """The share of their time that robots lose to each other."""
+        return float(self.delays.sum()) / max(sum(self.finishes), 1e-9)
+
     def orders(self) -> list[list[int]]:
         orders: list[list[int]] = [[] for _ in self.finishes]
         for errand in self.errands:
@@ -71,14 +86,15 @@ class Dispatch:
 
     def __init__(self, site: Site, policy: Policy, budget: Budget) -> None:
         self._site, self._policy, self._budget = site, policy, budget
+        for number, kind in enumerate(site.distinct_kinds):
+            kind.set_tolls(policy.advice.tolls[number] if policy.advice.tolls else None)
         self._floor, self._tours = Floor(site, policy.greed), Tours(site.problem, policy.seed)
         self._ends, self._delays = np.full(len(site.tasks), math.nan), np.zeros(len(site.tasks))
-        self._urgencies = policy.urgencies.tolist()
         self._last_release = max(site.problem.releases)
         self._turns: list[tuple[float, int]] = []
         self._queue = [(robot.ready_at, number) for number, robot in enumerate(site.robots)]
-        np.asarray(self._tours.delays)[:] = policy.delays
-        np.asarray(self._tours.deadlines)[:] -= policy.haste
+        np.asarray(self._tours.delays)[:] = policy.advice.delays
+        np.asarray(self._tours.deadlines)[:] -= policy.advice.haste
 
     def resume(self, earlier: Outcome, turn: int) -> None:
         """Keep what an earlier pass had decided before one of its turns."""
@@ -148,7 +164,7 @@ class Dispatch:
             is_more_to_come = now < self._last_release and any(tours.lengths)
             return now + max(_LOOK_AGAIN_AFTER, (self._last_release - now) / 8) if is_more_to_come else self._retire(robot)
         first = tours.order(robot)[0]
-        notice = _NOTICE + float(self._policy.haste[first])
+        notice = _NOTICE + float(self._policy.advice.haste[first])
         if (due := site.tasks[first].release - self._travel(robot, first) - notice) > now + _RETRY_AFTER:
             return min(due, now + max(_LOOK_AGAIN_AFTER, (due - now) / 2))
         found = self._best_errand(robot)
@@ -185,11 +201,11 @@ class Dispatch:
         return max(now + self._travel(robot, job), problem.releases[job]) + problem.work.item(problem.kinds[robot], job)
 
     def _candidates(self, robot: int) -> list[tuple[float, int]]:
-        """Jobs with their handicaps, the least first. Of jobs that are alike, only one."""
+        """Jobs with their handicaps, which is what they would cost the tours; the least first. Of jobs alike, one."""
         site, policy, first = self._site, self._policy, self._tours.order(robot)[0]
         regrets = self._tours.regrets(robot) if policy.candidates > 1 else [(0.0, first)]
         unlike: dict[object, tuple[float, int]] = {}
-        for handicap, job in sorted((policy.loyalty * regret - self._urgencies[job], job) for regret, job in regrets):
+        for handicap, job in sorted((policy.advice.loyalty * regret, job) for regret, job in regrets):
             is_due = site.tasks[job].release <= max(site.tasks[first].release, self._floor.table.now)
             if handicap < math.inf and is_due and len(unlike) < policy.candidates:
                 unlike.setdefault((site.origins[job], site.targets[job], site.tasks[job].release), (handicap, job))

@@ -1,13 +1,18 @@
 """What robots lost to each other in one pass, turned into advice for the next."""
 
+from functools import cached_property
+
 import numpy as np
 
-from cbtamp_ros.flow.dispatch import Outcome
+from cbtamp_ros.flow.aisles import Aisles
+from cbtamp_ros.flow.dispatch import Advice, Outcome
 from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.tolls import Flows
 from cbtamp_ros.model.geometry import Floats, Ints
-from cbtamp_ros.roadmap.graph import connected_parts
 
-RATE = 0.1
+_LIGHT_TRAFFIC = 0.09  # share of their time that robots lose, up to which the tours are trusted in full
+_LEAST_LOYALTY = 0.3  # less lets robots take easy jobs until only hard ones are left
+_PRIOR_JOBS = 3  # a resource with few jobs is taken to have so many more, with the mean delay
 
 
 class Lessons:
@@ -15,36 +20,36 @@ class Lessons:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self.resources = _resources(site)
-        self._uses = self.resources[np.array([site.origins, site.targets])]
-        self._prices = np.zeros(self.resources.max() + 1)
-        self.delays: Floats = np.zeros(len(site.tasks))
-        self.loyalty = 1.0
-        self.haste: Floats = np.zeros(len(site.tasks))
+        self.advice = Advice(np.zeros(len(site.tasks)), np.zeros(len(site.tasks)))
+        self._uncounted: list[Outcome] = []
 
-    @property
-    def urgencies(self) -> Floats:
-        return np.asarray(self._prices[self._uses].sum(axis=0))
+    @cached_property
+    def _uses(self) -> Ints:
+        graph, stops = self._site.distinct_kinds[0].graph, np.array([self._site.origins, self._site.targets])
+        return np.where(graph.is_narrow[stops], self._site.stations + Aisles(graph).parts[stops], stops)
+
+    @cached_property
+    def _flows(self) -> list[Flows]:
+        return [Flows(self._site, kind) for kind in self._site.distinct_kinds]
 
     def learn(self, outcome: Outcome) -> None:
-        uses, count = self._uses.ravel(), len(self._prices)
-        jobs = np.maximum(np.bincount(uses, minlength=count), 1)
-        lost = np.bincount(uses, np.tile(outcome.delays, 2), count)
-        mean = outcome.delays.mean()
-        # Where robots lose much to each other, tours that ignore that are a poor guide.
-        congestion = outcome.delays.sum() / max(sum(outcome.finishes), 1e-9)
-        self.loyalty = min(max(0.09 / max(congestion, 1e-9), 0.3), 1.0)
-        queueing = (lost + 3 * mean) / (jobs + 3)
-        self.delays = queueing[self._uses].mean(axis=0)
-        # Work that is left until the end, and is held up then, should have been done sooner.
-        lateness = (outcome.ends / outcome.makespan) ** 4 * np.maximum(outcome.delays - mean / 2, 0)
-        blame = np.bincount(uses, np.tile(lateness, 2), count) / np.sqrt(jobs)
-        self._prices += RATE * blame
+        uses, mean = self._uses.ravel(), outcome.delays.mean()
+        lost = np.bincount(uses, np.tile(outcome.delays, 2))
+        queueing = (lost + _PRIOR_JOBS * mean) / (np.bincount(uses) + _PRIOR_JOBS)
         overdue = np.maximum(outcome.ends - self._site.problem.deadlines, 0.0)
-        self.haste = self.haste + np.where(overdue > 1e-6, 1.0 + overdue / 2, 0.0)
+        self.advice = Advice(
+            delays=queueing[self._uses].mean(axis=0),
+            haste=self.advice.haste + np.where(overdue > 1e-6, 1.0 + overdue / 2, 0.0),
+            loyalty=min(max(_LIGHT_TRAFFIC / max(outcome.congestion, 1e-9), _LEAST_LOYALTY), 1.0),
+        )
+        self._uncounted.append(outcome)
 
-
-def _resources(site: Site) -> Ints:
-    graph = site.distinct_kinds[0].graph
-    is_lane = graph.is_narrow[graph.arcs].all(axis=1) & (graph.lengths < 2 * graph.spacing)
-    return connected_parts(len(graph.points), graph.arcs[is_lane])
+    def tolls(self) -> list[Floats] | None:
+        """For each kind of robot. None where there is no choice of aisles."""
+        if not any(flows.can_part for flows in self._flows):
+            return None
+        for flows in self._flows:
+            for outcome in self._uncounted:
+                flows.count(outcome)
+        self._uncounted.clear()
+        return [flows.tolls() for flows in self._flows]

@@ -20,6 +20,7 @@ from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 _SUCCESSORS = 40  # jobs that are tried after another; more finds better tours, and later
+_ROUGHNESS = 3.0  # seconds by which the times between places may be too long
 _STRICTNESS = 0.05  # per second; more evens the tours out, at the price of longer ones
 
 
@@ -32,11 +33,19 @@ class Kind:
         self.network = Network(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
         self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
         self.stride = drive.driving(graph.spacing) + drive.turning(0.0, math.pi / 2)  # seconds of a short move
-        self._ways: dict[tuple[int, float], Ways] = {}
+        self._free_ways: dict[tuple[int, float], Ways] = {}
+        self._tolled_ways: dict[tuple[int, float], Ways] = {}
+        self._ways, self._tolls = self._free_ways, np.empty(0)
 
-    def set_tolls(self, tolls: Floats) -> None:
-        np.asarray(self.network.tolls)[: len(tolls)] = tolls
-        self._ways = {}
+    def set_tolls(self, tolls: Floats | None) -> None:
+        charged = np.asarray(self.network.tolls)[: len(self.graph.arcs)]
+        if tolls is None:
+            charged[:], self._ways = 0.0, self._free_ways
+        elif not np.array_equal(tolls, self._tolls):
+            charged[:], self._tolls = tolls, tolls
+            self._ways = self._tolled_ways = {}
+        else:
+            charged[:], self._ways = tolls, self._tolled_ways
 
     def ways(self, place: int, yaw: float) -> Ways:
         """To a place, or with -1 to wherever a robot may park."""
@@ -115,6 +124,15 @@ class Site:
         if task.is_transport:
             stops.append(kind.stop(self.targets[job], self.target_yaws[job], seconds))
         return stops
+
+    def can_be_in_time(self, job: int) -> bool:
+        """Whether some robot would meet a job's deadline if it had the site to itself."""
+        problem = self.problem
+        if problem.deadlines[job] == math.inf:
+            return True
+        arrivals = problem.free_at + problem.travel[problem.kinds, problem.starts, problem.origins[job]]
+        ends = np.maximum(arrivals, problem.releases[job]) + problem.work[problem.kinds, job]
+        return bool(ends.min() <= problem.deadlines[job] + _ROUGHNESS)
 
     def is_in_the_way(self, robot: int, node: int, jobs: Ints) -> bool:
         """Whether a robot that stayed at a node might hinder some jobs."""

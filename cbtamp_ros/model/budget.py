@@ -11,7 +11,7 @@ class OutOfTimeError(Exception):
 
 
 class _GivenUpError(Exception):
-    pass
+    """Its argument is the condition that held."""
 
 
 class Budget:
@@ -25,7 +25,7 @@ class Budget:
         self.seconds = seconds
         self.work = 0.0
         self._stop = stop
-        self._give_up: Callable[[], bool] | None = None
+        self._give_up: list[Callable[[], bool]] = []
         self._started = time.perf_counter()
 
     @property
@@ -40,15 +40,18 @@ class Budget:
         self.work += work
         if self.elapsed > self.seconds or (self._stop is not None and self._stop()):
             raise OutOfTimeError
-        if self._give_up is not None and self._give_up():
-            raise _GivenUpError
+        for condition in self._give_up:
+            if condition():
+                raise _GivenUpError(condition)
 
     @contextlib.contextmanager
     def giving_up_when(self, condition: Callable[[], bool]) -> Iterator[None]:
         """Ends the search within, and leaves the rest of the budget to another."""
-        self._give_up = condition
+        self._give_up.append(condition)
         try:
-            with contextlib.suppress(_GivenUpError):
-                yield
+            yield
+        except _GivenUpError as error:
+            if error.args[0] is not condition:
+                raise
         finally:
-            self._give_up = None
+            self._give_up.pop()

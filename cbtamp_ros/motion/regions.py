@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -52,10 +52,17 @@ class _Collision(NamedTuple):
     roadmap: Roadmap
 
 
-def learn_regions(known: Sequence[Region], table: Timetable) -> list[Region]:
-    """The known regions and some new ones from the timetable's collisions: narrow first, overlapping ones merged."""
-    regions = list(known)
-    collisions = sorted(_collisions(table, known), key=lambda collision: (not collision.narrow, collision.time))
+def colliding_pairs(conflicts: Iterable[Conflict]) -> int:
+    return len({frozenset((conflict.robot, conflict.other)) for conflict in conflicts})
+
+
+def learn_regions(known: Sequence[Region], table: Timetable, conflicts: Iterable[Conflict] | None = None) -> list[Region]:
+    """The known regions and some new ones from the timetable's collisions: narrow first, overlapping ones merged.
+
+    `conflicts` are the timetable's, if the caller has them already.
+    """
+    regions, conflicts = list(known), table.conflicts() if conflicts is None else conflicts
+    collisions = sorted(_collisions(table, conflicts, known), key=lambda collision: (not collision.narrow, collision.time))
     # Open conflicts often vanish once the narrow ones are settled.
     collisions = [collision for collision in collisions if collision.narrow == collisions[0].narrow]
     for collision in collisions[:_PER_ITERATION]:
@@ -68,10 +75,10 @@ def learn_regions(known: Sequence[Region], table: Timetable) -> list[Region]:
     return regions
 
 
-def _collisions(table: Timetable, known: Sequence[Region]) -> list[_Collision]:
+def _collisions(table: Timetable, everywhere: Iterable[Conflict], known: Sequence[Region]) -> list[_Collision]:
     """The first collision of each two robots that no known region accounts for."""
     by_pair: dict[tuple[int, int], list[Conflict]] = defaultdict(list)
-    for conflict in table.conflicts():
+    for conflict in everywhere:
         if not any(shapely.intersects_xy(region.shape, *conflict.point) for region in known):
             by_pair[min(conflict.robot, conflict.other), max(conflict.robot, conflict.other)].append(conflict)
     found = []

@@ -6,7 +6,7 @@ therefore serves every replan on a site.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -17,6 +17,9 @@ from scipy.spatial import KDTree
 
 from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, distances, outlines
 from cbtamp_ros.world.space import TOUCH, FreeSpace
+
+if TYPE_CHECKING:
+    import networkx
 
 _LINK_CANDIDATES = (14, 100, 1500)  # nearest nodes tried in turn; a point in a tight spot sees few of them
 
@@ -72,6 +75,15 @@ class Roadmap:
         self._longest_edge = float(self.arc_lengths.max(initial=0))
         self._links: dict[Point, Links] = {}
         self._neighbours: dict[int, list[tuple[int, float]]] = {}
+
+    def to_networkx(self) -> "networkx.Graph[int]":
+        """Each node has its `pos`, and each edge its length in metres as its `weight`."""
+        import networkx  # slow to load, and no solver needs this
+
+        graph: networkx.Graph[int] = networkx.Graph()
+        graph.add_nodes_from((node, {"pos": point}) for node, point in enumerate(self.coordinates))
+        graph.add_weighted_edges_from(zip(*self.arcs.T.tolist(), self.arc_lengths.tolist(), strict=True))
+        return graph
 
     def neighbours(self, node: int) -> list[tuple[int, float]]:
         """(node, edge length) pairs, as plain Python for the inner loop of a search."""

@@ -6,6 +6,7 @@ import os
 import random
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from cbtamp_ros.model.budget import Budget, OutOfTimeError
 from cbtamp_ros.model.errors import ImpossibleError, InputError, InvalidPlanError, NoPlanError
@@ -15,7 +16,7 @@ from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.solvers import belief, cbtamp, heavy_traffic, prioritized, tmp_cbs
+from cbtamp_ros.solvers import belief, by_traffic, cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
@@ -48,13 +49,15 @@ def plan(
     progress: Callable[[Progress], None] | None = None,
     stop: Callable[[], bool] | None = None,
     roadmaps: RoadmapCache | None = None,
+    feedback: bool = True,
 ) -> Plan:
     """Decide who does what, along which path and when.
 
     The search improves its plan until it stalls, `time_limit` seconds have passed, or `stop` returns true. `effort`
     scales how long it tries before it counts as stalled. `progress` is called for each better plan and a few times a
     second. Keep one `roadmaps` cache to plan faster on the same site again. `suboptimality` and `lattice` are for the
-    solver `tmp-cbs`; docs/solvers.md explains them.
+    solver `tmp-cbs`; docs/solvers.md explains them. Without `feedback`, conflicts teach the task planner nothing; that
+    is for comparison.
 
     Raises `InputError` for a bad option, `ImpossibleError` if no plan exists, and `NoPlanError` if none was found.
     """
@@ -73,15 +76,15 @@ def plan(
         return stop is not None and stop()
 
     budget = Budget(time_limit, pulse)
-    options = Options(task_planner, effort, None if pddl_dir is None else user_path(pddl_dir), suboptimality, lattice)
+    pddl_path = None if pddl_dir is None else user_path(pddl_dir)
+    options = Options(task_planner, effort, pddl_path, suboptimality, lattice, feedback)
     _check_options(solver, time_limit, options)
     context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
     check_station_loads(scenario)
     try:
-        if solver == "cbtamp" and heavy_traffic.applies(context):
-            heavy_traffic.solve(context)
-        if not context.has_plan:
-            context.forget_best()
+        if solver == "cbtamp":
+            by_traffic.solve(context, partial(_search, context, cbtamp.solve))
+        else:
             _search(context, SOLVERS[solver])
     except OutOfTimeError as error:
         if isinstance(error.__cause__, StuckError):

@@ -1,6 +1,6 @@
 """Conflict-based task and motion planning (Lee and Long), with a safe plan from every iteration."""
 
-from cbtamp_ros.motion.regions import Region, learn_regions
+from cbtamp_ros.motion.regions import Region, colliding_pairs, learn_regions
 from cbtamp_ros.solvers.context import Context
 from cbtamp_ros.solvers.effort import iterations
 from cbtamp_ros.solvers.motion_step import MotionStep
@@ -23,12 +23,15 @@ def solve(context: Context, model: TaskModel, motion: MotionStep | None = None) 
         motion.realise_promising(best, runners_up, iteration)
 
         # 3. Find where the best schedule's shortest paths collide, and make regions of those places.
-        known = regions
+        known, pairs = regions, None
         if not iteration.is_sketch:
-            regions = learn_regions(known, motion.as_scheduled(best.task_plan()))
+            as_scheduled = motion.as_scheduled(best.task_plan())
+            conflicts = list(as_scheduled.conflicts())
+            pairs = colliding_pairs(conflicts)
+            regions = learn_regions(known, as_scheduled, conflicts) if options.feedback else known
 
         # 4. Go round again while the task planner has something new to learn.
-        context.record_iteration(max(best.finishes), regions, task_planner.hurried)
+        context.record_iteration(max(best.finishes), regions, task_planner.hurried, pairs)
         if iteration.is_last(context, has_new_regions=regions != known):
             break
 

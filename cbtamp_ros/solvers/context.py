@@ -32,6 +32,7 @@ class Options:
     pddl_dir: Path | None = None
     suboptimality: float = 1.0
     lattice: float | None = None
+    feedback: bool = True
 
 
 class Found(Protocol):
@@ -70,7 +71,9 @@ class Context:
     def is_better_than(self, cost: Cost, share: float) -> bool:
         return self.best_cost is not None and self.best_cost.beats(cost, share)
 
-    def record_iteration(self, scheduled_makespan: float, regions: Sequence[Region], hurried: bool) -> None:
+    def record_iteration(
+        self, scheduled_makespan: float, regions: Sequence[Region], hurried: bool, conflicts: int | None = None
+    ) -> None:
         """`hurried` says that the clock, and not the seed alone, decided the task planner's answer."""
         self.stats["cut_short"] = hurried
         self.stats["iterations"] += 1
@@ -78,6 +81,7 @@ class Context:
             {
                 "scheduled_makespan": scheduled_makespan,
                 "makespan": self.found.makespan if self.found and self.has_plan else None,
+                "conflicts": conflicts,
                 "regions": [region.to_json() for region in regions],
             }
         )

@@ -3,38 +3,38 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-
+import os
 import numpy as np
 
-from cbtamp_ros.flow.dispatch import MOVES, Outcome, Policy
+from cbtamp_ros.flow.dispatch import MOVES, Advice, Outcome, Policy
 from cbtamp_ros.flow.lessons import Lessons
 from cbtamp_ros.flow.passes import Pass, Workers
 from cbtamp_ros.flow.paths import robot_plans
-from cbtamp_ros.flow.site import Site, suits
+from cbtamp_ros.flow.site import Site
 from cbtamp_ros.kernels.tours import Tours
 from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.timetable import Cost, objective_value
 from cbtamp_ros.solvers.context import Context
 
-_FEWEST_TASKS = 20  # with fewer, planning whole tours against each other is quick enough, and finds better plans
 _WORK_PER_SECOND = 20_000  # of one core, with the kernels compiled
 _ABREAST = 2  # passes that start from the same lessons, and so can run at once
 _SHARE_OF_WHOLE_PASSES = 0.5  # of the work; the rest goes into better endings
+_SHARE_OF_TOURS = 0.2  # of the work, where traffic is light
 _SKETCH_MOVES, _MOST_MOVES = 300, 20_000  # of the tours, per job
 _STALL = 60  # rounds of endings with no gain
-
-
-def applies(context: Context) -> bool:
-    scenario = context.scenario
-    is_long = len(scenario.tasks) >= _FEWEST_TASKS
-    return is_long and context.options.task_planner == "schedule" and not context.options.pddl_dir and suits(scenario)
+_HELD_UP = 1.0  # seconds that a job must lose to count as a conflict
+_CLEARLY_BETTER = 0.98  # of the robots' time; passes with the same advice differ by about this much
+# More candidates and moves, and less greed, each give a better pass and a slower one.
+_CANDIDATES, _MOVES_PER_TURN = 8, 2000
+_GREED_OF_THE_SKETCH, _GREED, _GREED_IN_A_JAM = 1.0, 0.2, 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class _Found:
     site: Site
     outcome: Outcome
+    advice: Advice
 
     @property
     def makespan(self) -> float:
@@ -56,20 +56,15 @@ class _Found:
         return Cost(sum(self.late.values()), objective_value(site.scenario.objective, finishes, float(total), driving))
 
 
-def solve(context: Context) -> None:
-    """Leaves the context with no plan if the site is too tight for its graph of lanes, or a task needs a relay."""
+def solve(context: Context) -> bool:
+    """False if it got through no pass: the site is too tight for its graph of lanes, or a task needs a relay."""
     site = Site(context.scenario, context.budget)
-    if (tours := _first_tours(site, context)) is not None:
-        _Search(context, site, tours).run()
-
-
-def _first_tours(site: Site, context: Context) -> Tours | None:
     tours = Tours(site.problem, context.rng.getrandbits(30))
     jobs = sorted(set(range(len(site.tasks))) - set(site.cargo.values()), key=lambda job: site.problem.releases[job])
-    if not all(map(tours.append, jobs)):
-        return None
+    if not all(map(site.can_be_in_time, jobs)) or not all(map(tours.append, jobs)):
+        return False
     _anneal(context, tours, _SKETCH_MOVES * len(jobs))
-    return tours if max(tours.finishes) < math.inf else None
+    return max(tours.finishes) < math.inf and _Loop(context, site, tours).run()
 
 
 def _anneal(context: Context, tours: Tours, moves: int, hottest: float = 2.0, coldest: float = 0.1) -> None:
@@ -84,57 +79,96 @@ def _work_allowed(scenario: Scenario, effort: float) -> float:
     return effort * _WORK_PER_SECOND * min(1 + 0.1 * len(scenario.tasks), 10 + 0.33 * len(scenario.robots))
 
 
-class _Search:
+class _Loop:
     def __init__(self, context: Context, site: Site, tours: Tours) -> None:
         self._context, self._site, self._tours = context, site, tours
         self._lessons = Lessons(site)
-        self._allowed = _work_allowed(site.scenario, context.options.effort)
+        self._began, self._allowed = context.budget.work, _work_allowed(site.scenario, context.options.effort)
         self._best: _Found | None = None
+        self._tolled = [False, True]  # which of the passes abreast pay tolls
 
-    def run(self) -> None:
-        context, budget = self._context, self._context.budget
-        sketch = Pass(Policy(self._orders(), self._lessons.urgencies, self._lessons.delays, self._lessons.haste, greed=0.5))
-        self._weigh(sketch.run(self._site, budget), is_whole=True)
-        moves = min(_MOST_MOVES * len(self._site.tasks), round(MOVES * self._allowed * 0.2 * self._lessons.loyalty**2))
-        _anneal(context, self._tours, moves)
-        with Workers(self._site, budget, _ABREAST) as workers:
-            while (before := budget.work) < self._allowed * (_SHARE_OF_WHOLE_PASSES if context.has_plan else 1.0):
-                for outcome in workers.run([Pass(self._policy(self._orders())) for _ in range(_ABREAST)]):
-                    self._weigh(outcome, is_whole=True)
-                if self._best is None or 2 * budget.work - before > self._allowed:
+    @property
+    def _spent(self) -> float:
+        return (self._context.budget.work - self._began) / self._allowed
+
+    def run(self) -> bool:
+        context, lessons = self._context, self._lessons
+        # 1. A sketch follows the tours as they are. It gives a safe plan early, and shows where robots queue.
+        sketch = Pass(Policy(self._orders(), lessons.advice, _GREED_OF_THE_SKETCH))
+        self._learn_from(sketch, sketch.run(self._site, context.budget))
+        moves = MOVES * self._allowed * _SHARE_OF_TOURS * lessons.advice.loyalty**2
+        _anneal(context, self._tours, min(round(moves), _MOST_MOVES * len(self._site.tasks)))
+        with Workers(self._site, context.budget, _ABREAST) as workers:
+            # 2. Whole passes, each round with the lessons of the rounds before.
+            while (before := self._spent) < (_SHARE_OF_WHOLE_PASSES if self._has_plan else 1.0):
+                self._run_whole_passes(workers)
+                if self._best is None or 2 * self._spent - before > 1:
                     break
-            self._improve_the_ending(workers)
-        context.record_polished()
+            # 3. Robots should all finish together. So the last part of the best pass is done again and again.
+            stalled = 0
+            while self._best and self._spent < 1 and stalled < _STALL:
+                stalled = 0 if self._improve_the_ending(workers, self._best) else stalled + 1
+        if self._best:
+            context.record_polished()
+        return self._best is not None
+
+    @property
+    def _has_plan(self) -> bool:
+        return self._best is not None and not self._best.late
 
     def _orders(self) -> list[list[int]]:
         return [self._tours.order(robot) for robot in range(len(self._site.robots))]
 
-    def _policy(self, orders: list[list[int]]) -> Policy:
-        lessons, seed = self._lessons, self._context.rng.getrandbits(30)
-        return Policy(orders, lessons.urgencies, lessons.delays, lessons.haste, seed, 8, lessons.loyalty, moves=2000)
+    def _policy(self, orders: list[list[int]], advice: Advice) -> Policy:
+        """With no feedback, robots keep to tours that know nothing of the traffic, and passes differ only by chance."""
+        context = self._context
+        if context.options.feedback:
+            greed = _GREED if advice.loyalty > 0.5 else _GREED_IN_A_JAM
+            return Policy(orders, advice, greed, context.rng.getrandbits(30), _CANDIDATES, _MOVES_PER_TURN)
+        _anneal(context, self._tours, _SKETCH_MOVES * len(self._site.tasks))
+        return Policy(self._orders(), advice, _GREED_IN_A_JAM)
 
-    def _weigh(self, outcome: Outcome | None, is_whole: bool) -> bool:
-        """True if it is the best yet."""
-        found = outcome and _Found(self._site, outcome)
-        is_best = found is not None and self._context.offer_plan(found, found.cost, found.late)
-        self._best = found if is_best else self._best
-        if outcome and is_whole:
-            self._lessons.learn(outcome)
-            self._context.record_iteration(max(self._tours.finishes), [], hurried=False)
+    def _run_whole_passes(self, workers: Workers) -> None:
+        advice = self._lessons.advice
+        tolls = self._lessons.tolls() if any(self._tolled) and self._best and self._context.options.feedback else None
+        advices = [replace(advice, tolls=tolls if pays else None) for pays in self._tolled]
+        passes = [Pass(self._policy(self._orders(), each)) for each in advices]
+        times = []
+        for each, outcome in zip(passes, workers.run(passes), strict=True):
+            self._learn_from(each, outcome)
+            times.append(sum(outcome.finishes) if outcome else math.inf)
+        if os.environ.get("V"): print([a.tolls is not None for a in advices], np.round(np.array(times)/len(self._site.robots)), round(advice.loyalty,2), round(self._spent,2), round(self._context.budget.elapsed,1))
+        if min(times) < _CLEARLY_BETTER * max(times):
+            self._tolled = [self._tolled[times.index(min(times))]] * _ABREAST
+
+    def _offer(self, each: Pass, outcome: Outcome | None) -> bool:
+        """True if it is the best pass yet."""
+        found = outcome and _Found(self._site, outcome, each.policy.advice)
+        if found is None or (self._best and not found.cost.beats(self._best.cost, 0.0)):
+            return False
+        self._best = found
+        self._context.offer_plan(found, found.cost, found.late)
+        return True
+
+    def _learn_from(self, each: Pass, outcome: Outcome | None) -> None:
+        self._offer(each, outcome)
+        if outcome is not None:
+            conflicts = int((outcome.delays > _HELD_UP).sum())
+            self._context.record_iteration(max(self._tours.finishes), [], hurried=False, conflicts=conflicts)
             self._context.stats["history"][-1]["pass_makespan"] = outcome.makespan
-            self._context.stats["work"] = self._context.budget.work
-        return is_best
+            if self._context.options.feedback:
+                self._lessons.learn(outcome)
 
-    def _improve_the_ending(self, workers: Workers) -> None:
-        """Robots should all finish together. So the last part of the best pass is done again and again."""
-        context, rng, stalled = self._context, self._context.rng, 0
-        while self._best and context.budget.work < self._allowed and stalled < _STALL:
-            best, robots = self._best.outcome, len(self._site.robots)
-            give_up_at = best.makespan if self._site.problem.strictness and not self._best.late else math.inf
-            passes = []
-            for _ in range(_ABREAST):
-                turns = round(robots * math.exp(rng.uniform(0.2, 1.6)))
-                policy = replace(self._policy(best.orders()), loyalty=rng.uniform(self._lessons.loyalty, 1.0))
-                passes.append(Pass(policy, best, max(len(best.turns) - turns, 0), give_up_at))
-            gains = [self._weigh(outcome, is_whole=False) for outcome in workers.run(passes)]
-            stalled = 0 if any(gains) else stalled + 1
+    def _improve_the_ending(self, workers: Workers, best: _Found) -> bool:
+        if not self._context.options.feedback:
+            self._run_whole_passes(workers)
+            return True
+        rng, outcome, passes = self._context.rng, best.outcome, []
+        give_up_at = outcome.makespan if self._site.problem.strictness and not best.late else math.inf
+        for _ in range(_ABREAST):
+            turns = round(len(self._site.robots) * math.exp(rng.uniform(0.2, 1.6)))
+            advice = self._lessons.advice
+            advice = replace(advice, loyalty=rng.uniform(advice.loyalty, 1.0), tolls=best.advice.tolls)
+            turn = max(len(outcome.turns) - turns, 0)
+            passes.append(Pass(self._policy(outcome.orders(), advice), outcome, turn, give_up_at))
+        return max([self._offer(each, found) for each, found in zip(passes, workers.run(passes), strict=True)])
