@@ -15,13 +15,11 @@ from cbtamp_ros.model.geometry import Floats
 
 _RETRY_AFTER = 2.0  # seconds until a robot that is boxed in tries again
 _MOST_RETRIES = 60  # of every robot in a row, before the pass is given up
-_DELAYS = 4.0, 10.0, 20.0, math.inf  # seconds; a search is slow where the delay is long, so short ones are tried first
+_STEPS_OF_A_RIVAL = 1000  # of the search for a second choice; one that needs more is seldom the better
 _NOTICE = 5.0  # seconds before a robot must set off for a job that is not yet released, that its way is planned
 _LOOK_AGAIN_AFTER = 20.0  # seconds; meanwhile the tours may give a waiting robot another job
 _HEAT = 0.3  # seconds by which a move may worsen the tours between two turns
-# The budget's unit of work is so many moves of the tours, or steps of a search. Whole numbers add up alike in any order.
-MOVES, _STEPS = 200, 32
-_TURN_WORK = 10
+MOVES = 70  # of the tours, in a unit of the budget's work
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ class Dispatch:
                 self._ends[job], self._delays[job] = earlier.ends[job], earlier.delays[job]
                 tours.places[errand.robot], tours.free_at[errand.robot] = self._site.targets[job], earlier.ends[job]
         self._queue = [(max(each[0][1], floor.table.now), robot) for robot, each in enumerate(floor.parking)]
-        self._budget.spend(count)
+        self._budget.spend(floor.work // 2)
 
     def run(self, give_up_at: float = math.inf) -> Outcome | None:
         """None if the robots block each other, or if a turn comes later than `give_up_at`."""
@@ -120,7 +118,7 @@ class Dispatch:
             now, robot = heapq.heappop(queue)
             if now > give_up_at or retries > _MOST_RETRIES * (len(queue) + 1):
                 return None
-            floor.table.now, steps = now, floor.search.work
+            floor.table.now, work = now, floor.work
             self._turns.append((now, len(floor.errands)))
             for _, waiting in [(now, robot), *queue]:
                 tours.free_at[waiting] = max(tours.free_at[waiting], now)
@@ -129,7 +127,7 @@ class Dispatch:
             retries = 0 if again is not None else retries + 1
             if again != math.inf:
                 heapq.heappush(queue, (now + _RETRY_AFTER if again is None else again, robot))
-            self._budget.spend((floor.search.work - steps) // _STEPS + self._policy.moves // MOVES + _TURN_WORK)
+            self._budget.spend(floor.work - work + self._policy.moves // MOVES + 1)
         return Outcome(floor.errands, self._finishes(), self._ends, self._delays, self._turns, self._driving())
 
     def _is_open(self, job: int) -> bool:
@@ -214,15 +212,13 @@ class Dispatch:
     def _best_errand(self, robot: int) -> Errand | None:
         """The job whose handicap and delay in the traffic are least together."""
         now, candidates = self._floor.catch_up(robot)[1], self._candidates(robot)
-        for delay in _DELAYS if len(candidates) > 1 else _DELAYS[-1:]:
-            best, least = None, candidates[0][0] + delay
-            for handicap, job in candidates:
-                if handicap >= least:
-                    break
-                offset = handicap - self._unhindered_end(robot, job, now)
-                errand = self._floor.find(robot, job, self._site.stops(robot, job), least - offset)
-                if errand and errand.cost + offset < least:
-                    best, least = errand, errand.cost + offset
-            if best:
-                return best
-        return None
+        best, least = None, math.inf
+        for handicap, job in candidates:
+            if handicap >= least:
+                break
+            offset, stops = handicap - self._unhindered_end(robot, job, now), self._site.stops(robot, job)
+            floor = self._floor
+            errand = floor.find(robot, job, stops, least - offset, _STEPS_OF_A_RIVAL) if best else floor.find(robot, job, stops)
+            if errand and errand.cost + offset < least:
+                best, least = errand, errand.cost + offset
+        return best

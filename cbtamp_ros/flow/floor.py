@@ -16,6 +16,7 @@ Corner: TypeAlias = tuple[int, float, float, float, int]
 
 _LEAST_GAIN = 0.3  # of a short move's time, for a search to go over a place again; less is slower, and hardly better
 _MOST_STEPS = 300_000  # of one search
+_STEPS, _ENTRIES, _ERRAND_WORK = 90, 6000, 5  # a unit of work in steps, and in the table's entries; an errand in units
 
 
 class Errand(NamedTuple):
@@ -47,6 +48,11 @@ class Floor:
             self.table.stand(number, *robot.start.point, 0.0, robot.ready_at, False)
             self._park(number, [(site.starts[number], robot.ready_at, 0.0, open_yaw(robot.start.yaw), 0)])
 
+    @property
+    def work(self) -> int:
+        """So far, in the budget's units."""
+        return self.search.work // _STEPS + self.table.work // _ENTRIES + _ERRAND_WORK * len(self.errands)
+
     def ways(self) -> list[tuple[int, list[Corner]]]:
         """All that each robot drives, in order."""
         return [*((errand.robot, errand.corners) for errand in self.errands), *enumerate(self.parking)]
@@ -65,18 +71,20 @@ class Floor:
             self.replay(Errand(robot, -1, firm, [firm[-1], *parking[begun:]], 0.0))
         return self.parking[robot][0]
 
-    def find(self, robot: int, job: int, stops: list[Stop], bound: float = math.inf) -> Errand | None:
+    def find(
+        self, robot: int, job: int, stops: list[Stop], bound: float = math.inf, steps: int = _MOST_STEPS
+    ) -> Errand | None:
         """The errand that ends soonest, as if parked robots could all get out of its way."""
-        return self._find(robot, job, stops, bound, spared=[])
+        return self._find(robot, job, stops, [], bound, steps)
 
-    def _find(self, robot: int, job: int, stops: list[Stop], bound: float, spared: list[int] | slice) -> Errand | None:
+    def _find(self, robot: int, job: int, stops: list[Stop], spared: list[int] | slice, bound: float = math.inf, steps: int = _MOST_STEPS) -> Errand | None:
         node, time, _, yaw, _ = self.catch_up(robot)
         kind, site = self._site.kinds[robot], self._site
         is_homing = self.is_homing[robot] and not stops
         last = kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw)) if is_homing else kind.stop(-1, any_yaw())
         self._gives_way[:] = True
         self._gives_way[spared] = False
-        corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, _MOST_STEPS)
+        corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, steps)
         self._gives_way[:] = False
         if corners is None:
             return None
@@ -90,7 +98,7 @@ class Floor:
             if trapped in spared:
                 return None
             spared.append(trapped)
-            errand = self._find(robot, job, stops, math.inf, spared)
+            errand = self._find(robot, job, stops, spared)
         return errand
 
     def send_home(self, robot: int) -> bool:
@@ -114,7 +122,7 @@ class Floor:
         for other, (x, y) in enumerate(self._spots):
             if other != robot and not table.may_stay(other, x, y, max(self.parking[other][-1][1], table.now)):
                 self.catch_up(other)
-                if (move := self._find(other, -1, [], math.inf, spared=slice(None))) is None:
+                if (move := self._find(other, -1, [], spared=slice(None))) is None:
                     table.release(first, last)
                     for each, parking in before.items():
                         self._park(each, parking)

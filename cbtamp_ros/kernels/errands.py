@@ -175,6 +175,7 @@ class ErrandSearch:
         time, yaw, paid = self._values[5 * label], self._values[5 * label + 2], self._values[5 * label + 3]
         until, done = self._bounds[2 * self._numbers[4 * label + 1] + 1], self._values[5 * label + 4]
         shortest = ways.seconds[node] + ways.tolls[node] + network.turning(yaw, ways.yaws[node])
+        self._table.work += 2 * (network.first_arc[node + 1] - network.first_arc[node])
         band, next_detour = 2 * done + _BAND, _NEVER
         for arc in range(network.first_arc[node], network.first_arc[node + 1]):
             head = network.heads[arc]

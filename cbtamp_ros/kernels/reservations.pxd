@@ -16,6 +16,7 @@ cdef class Reservations:
     cdef Encounter _encounter
     cdef readonly double[::1] gaps
     cdef readonly long count
+    cdef public long work
     cdef public double now
     cdef readonly int[::1] gives_way
 

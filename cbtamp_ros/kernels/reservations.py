@@ -41,6 +41,7 @@ class Reservations:
         self._encounter = Encounter()
         self.gaps = doubles(64)
         self.count = 0
+        self.work = 0  # in entries read
         self.now = 0.0
         self.gives_way = integers(len(sizes))
 
@@ -95,6 +96,7 @@ class Reservations:
 
     def _list(self, cell: int, sweep: int, first: float, last: float) -> None:
         kept = base = cell * self._room
+        self.work += 4 + self._counts[cell]
         for entry in range(base, base + self._counts[cell]):
             if self._windows[2 * entry + 1] >= self.now and self._kinds[self._listed[entry]] != _RELEASED:
                 self._move_entry(entry, kept)
@@ -125,6 +127,7 @@ class Reservations:
     def safe_intervals(self, robot: int, x: float, y: float, since: float) -> int:
         """How many spells there are in which a robot may stand at a point. Their starts and ends are left in `gaps`."""
         cell, blocked = self._row(y) * self._columns + self._column(x), 0
+        self.work += 4 * self._counts[cell]
         while len(self.gaps) < 2 * self._counts[cell] + 4:
             self.gaps = doubled(self.gaps)
         for entry in range(cell * self._room, cell * self._room + self._counts[cell]):
@@ -173,6 +176,7 @@ class Reservations:
             ahead = length * (step + 0.5) / steps
             cell = self._row(y + dy * ahead) * self._columns + self._column(x + dx * ahead)
             clear += 1
+            self.work += 2 + self._counts[cell]
             for entry in range(cell * self._room, cell * self._room + self._counts[cell]):
                 enters = time + step * pace
                 if self._windows[2 * entry + 1] <= enters or self._windows[2 * entry] >= enters + pace + slack:
@@ -206,6 +210,7 @@ class Reservations:
                     continue
                 seconds = profile.seconds[knot + 1] - begin
                 vx, vy = dx * (to_do - done) / seconds, dy * (to_do - done) / seconds
+                self.work += 16
                 if self._encounter.lags(x + dx * done, y + dy * done, vx, vy, seconds, wx, wy, span, reach):
                     first, last = min(first, self._encounter.first - begin), max(last, self._encounter.last - begin)
         headway = max(self._headways[robot], self._headways[other])
