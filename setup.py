@@ -55,7 +55,15 @@ setup(
         *shared_files(),
     ],
     python_requires=">=3.10",
-    install_requires=["numpy>=1.26", "scipy>=1.11", "shapely>=2.0", "PyYAML>=6", "Pillow>=10", "matplotlib>=3.6", "networkx>=2.8"],
+    install_requires=[
+        "numpy>=1.26",
+        "scipy>=1.11",
+        "shapely>=2.0",
+        "PyYAML>=6",
+        "Pillow>=10",
+        "matplotlib>=3.6",
+        "networkx>=2.8",
+    ],
     extras_require={
         "pddl": ["unified-planning", "up-kairos", "up-tamer"],
         "test": [

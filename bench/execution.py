@@ -13,6 +13,7 @@ import json
 import math
 import multiprocessing
 import random
+import signal
 import subprocess
 import sys
 import tempfile
@@ -40,6 +41,7 @@ from cbtamp_ros.world.walls import Walls
 
 NOISE = 0.03
 LONGEST_RUN = 3000.0
+LONGEST_COMPUTING = 300.0
 OUTAGE_SECONDS = 10.0
 WHEEL_TIMEOUT = 0.3
 BLOCK_BLUR = 0.1  # a costmap cell, and the error of localisation
@@ -205,6 +207,11 @@ def troubled_runs(sites: list[PlannedSite], seeds: range) -> Iterator[dict[str, 
 
 
 def _run_of_seed(seed: int) -> dict[str, object]:
+    def give_up(*_: object) -> None:
+        raise TimeoutError(f"the run of seed {seed} hangs")
+
+    signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, LONGEST_COMPUTING)
     return troubled_run(_sites[seed % len(_sites)], seed)
 
 

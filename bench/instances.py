@@ -77,7 +77,7 @@ def _carriers(homes: list[list[float]]) -> dict[str, Any]:
 
 
 def picking(folder: Path, robots: int, parcels: int, seed: int = 0) -> Path:
-    """Robots fetch parcels from single-lane aisles, 15 m long, to belts along one wall. The site grows with the fleet."""
+    """Robots take parcels from 15 m single-lane aisles to belts along a wall. The site grows with the fleet."""
     rng, aisles = random.Random(seed), max(robots * 2 // 5, 3)
     belts = {f"belt{n}": {"at": [1.5 + 4.2 * n, 0.6, -1.57]} for n in range(aisles // 2 + 1)}
     shelves = {

@@ -1,6 +1,7 @@
 """Plans and progress, as text for a terminal."""
 
-from typing import TextIO
+from collections.abc import Mapping
+from typing import Any, TextIO
 
 from cbtamp_ros.model.plan import Plan
 from cbtamp_ros.model.scenario import Scenario
@@ -37,9 +38,16 @@ def summary(plan: Plan) -> str:
     if "seconds" in plan.stats:
         text += f" Planned in {plan.stats['seconds']:.2f} s."
     if "bound" in plan.stats:
-        proven = "Optimal" if plan.stats["optimal"] else f"No plan costs less than {plan.stats['bound']:.1f} s"
-        text += f" {proven} on the solver's roadmap."
+        text += f" {_proof(plan.stats)} on the solver's roadmap."
+        text += " The gap had stopped closing; --effort 10 tries for longer." * plan.stats.get("stalled", False)
     return text
+
+
+def _proof(stats: Mapping[str, Any]) -> str:
+    if stats["optimal"]:
+        return "Optimal"
+    gap = f", which is {stats['gap']:.1%} below this one," if "gap" in stats else ""
+    return f"No plan costs less than {stats['bound']:.1f} s{gap}"
 
 
 class ProgressBar:

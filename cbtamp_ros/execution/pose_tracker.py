@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from cbtamp_ros.execution.messages import Doubt
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Pose, compose, inverse, wrap
+from cbtamp_ros.model.tracking import Body
 
 _YAW_NOISE = 0.5  # radians; the controller corrects a smaller jump within the margin
 _OVERSPEED = 1.5  # times a robot's rated speeds, that no wheel exceeds

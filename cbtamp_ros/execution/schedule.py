@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Action, ActionKind, Plan
 from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.tracking import Body
 
 _MEETING: Mapping[ActionKind, ActionKind] = {"take": "give"}  # both sides of a handover are one job
 

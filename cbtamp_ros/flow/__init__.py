@@ -1,1 +1,1 @@
-"""Plans a busy site forward in time: the robot that is free soonest gets its next job, and its way through the traffic."""
+"""Plans a busy site forward in time: the robot that is free soonest gets a job, and its way through the traffic."""

@@ -15,7 +15,7 @@ _SHORT_ARC = 2.0  # spacings; a longer one may pass through a part of the site w
 
 
 class Aisles:
-    """Each node of a lane graph lies in one of the `parts`: an aisle or door, in which robots cannot pass, or a hall."""
+    """Each node of a lane graph is in one of the `parts`: an aisle or door, in which robots cannot pass, or a hall."""
 
     def __init__(self, lanes: LaneGraph) -> None:
         self._lanes = lanes
@@ -24,7 +24,7 @@ class Aisles:
         self.parts = connected_parts(len(lanes.points), self._arcs[is_within])
 
     def to_networkx(self) -> "networkx.Graph[int]":
-        """A node for each part, with `is_aisle`, its `pos` and its `length` in metres. Parts that touch have an edge."""
+        """A node for each part, with `is_aisle`, its `pos` and its `length` in metres. Neighbours have an edge."""
         import networkx  # slow to load, and not needed for a first plan
 
         graph: networkx.Graph[int] = networkx.Graph()
@@ -41,6 +41,6 @@ class Aisles:
         import networkx
 
         graph = self.to_networkx()
-        graph.remove_edges_from(list(networkx.bridges(graph)))
+        graph.remove_edges_from(list(networkx.bridges(graph)))  # type: ignore[arg-type]  # its stubs take a bridge for a node
         lengths = [each["length"] * (each["is_aisle"] and graph.degree(part) > 0) for part, each in graph.nodes.items()]
         return np.array(lengths)[self.parts]

@@ -54,7 +54,7 @@ class Policy:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`finishes` are by robot, and `ends` and `delays` by job. Each of the `turns` is a time, and the errands by then."""
+    """`finishes` are by robot, and `ends` and `delays` by job. A turn is a time, and the errands by then."""
 
     errands: list[Errand]
     finishes: list[float]
@@ -80,7 +80,7 @@ class Outcome:
 
 
 class Dispatch:
-    """The robot that is free soonest gets its next job, and the later jobs are shared out again as real times come in."""
+    """The robot that is free soonest gets its next job, and later jobs are shared out again as real times come in."""
 
     def __init__(self, site: Site, policy: Policy, budget: Budget) -> None:
         self._site, self._policy, self._budget = site, policy, budget
@@ -160,7 +160,9 @@ class Dispatch:
             return errand and self._book(errand)
         if not tours.lengths[robot]:
             is_more_to_come = now < self._last_release and any(tours.lengths)
-            return now + max(_LOOK_AGAIN_AFTER, (self._last_release - now) / 8) if is_more_to_come else self._retire(robot)
+            return (
+                now + max(_LOOK_AGAIN_AFTER, (self._last_release - now) / 8) if is_more_to_come else self._retire(robot)
+            )
         first = tours.order(robot)[0]
         notice = _NOTICE + float(self._policy.advice.haste[first])
         if (due := site.tasks[first].release - self._travel(robot, first) - notice) > now + _RETRY_AFTER:
@@ -217,8 +219,8 @@ class Dispatch:
             if handicap >= least:
                 break
             offset, stops = handicap - self._unhindered_end(robot, job, now), self._site.stops(robot, job)
-            floor = self._floor
-            errand = floor.find(robot, job, stops, least - offset, _STEPS_OF_A_RIVAL) if best else floor.find(robot, job, stops)
+            limits = (least - offset, _STEPS_OF_A_RIVAL) if best else ()
+            errand = self._floor.find(robot, job, stops, *limits)
             if errand and errand.cost + offset < least:
                 best, least = errand, errand.cost + offset
         return best

@@ -15,6 +15,7 @@ from cbtamp_ros.kernels.reservations import Reservations
 Corner: TypeAlias = tuple[int, float, float, float, int]
 
 _LEAST_GAIN = 0.3  # of a short move's time, for a search to go over a place again; less is slower, and hardly better
+_SHYNESS = 4.0  # of a search for a place to park, as a multiple of its greed
 _MOST_STEPS = 300_000  # of one search
 _STEPS, _ENTRIES, _ERRAND_WORK = 90, 6000, 5  # a unit of work in steps, and in the table's entries; an errand in units
 
@@ -30,7 +31,10 @@ class Errand(NamedTuple):
 
 
 class Floor:
-    """A parked robot yields: an errand may cross its spot if it can park elsewhere. One that `is_homing` parks at its end."""
+    """A parked robot yields: an errand may cross its spot if it can park elsewhere.
+
+    One that `is_homing` parks at its end.
+    """
 
     def __init__(self, site: Site, greed: float) -> None:
         self._site = site
@@ -38,6 +42,7 @@ class Floor:
         self.table = Reservations(site.scenario.bounds, sizes, headways)
         self.search = ErrandSearch(self.table, max(len(kind.points) for kind in site.distinct_kinds))
         self.search.greed, self.search.least_gain = greed, _LEAST_GAIN * min(k.stride for k in site.distinct_kinds)
+        self.search.shyness = _SHYNESS * greed
         self._gives_way = np.asarray(self.table.gives_way)
         self.errands: list[Errand] = []
         self.is_homing = [False] * len(site.robots)
@@ -77,11 +82,21 @@ class Floor:
         """The errand that ends soonest, as if parked robots could all get out of its way."""
         return self._find(robot, job, stops, [], bound, steps)
 
-    def _find(self, robot: int, job: int, stops: list[Stop], spared: list[int] | slice, bound: float = math.inf, steps: int = _MOST_STEPS) -> Errand | None:
+    def _find(
+        self,
+        robot: int,
+        job: int,
+        stops: list[Stop],
+        spared: list[int] | slice,
+        bound: float = math.inf,
+        steps: int = _MOST_STEPS,
+    ) -> Errand | None:
         node, time, _, yaw, _ = self.catch_up(robot)
         kind, site = self._site.kinds[robot], self._site
         is_homing = self.is_homing[robot] and not stops
-        last = kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw)) if is_homing else kind.stop(-1, any_yaw())
+        last = (
+            kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw)) if is_homing else kind.stop(-1, any_yaw())
+        )
         self._gives_way[:] = True
         self._gives_way[spared] = False
         corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, steps)

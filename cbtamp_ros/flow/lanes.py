@@ -15,6 +15,7 @@ from cbtamp_ros.world.space import FreeSpace
 _SPACING = 2.3  # sizes between nodes in the open, so that robots on two of them are clear of each other
 _MOST_NODES = 2500  # in the open; a larger site gets them farther apart
 _NEIGHBOURHOOD = 3.3  # spacings within which all nodes are linked
+_STRAIGHTS = 5, 7, 10, 14, 20, 28, 40  # spacings from a node to those in line that it links to
 _MOST_CORNERS = 48  # nearest ones that a node tries to link to
 _MOST_LONG_LINKS = 400  # nearest nodes that a stop tries to link to
 
@@ -51,6 +52,7 @@ def lane_graph(space: FreeSpace, stops: Floats, budget: Budget) -> LaneGraph:
         KDTree(points).query_pairs(_NEIGHBOURHOOD * spacing, output_type="ndarray"),
         _nearest(points, everyone, everyone[len(stops) : len(stops) + len(corners)], _MOST_CORNERS),
         _nearest(points, everyone[: len(stops)], everyone, _MOST_LONG_LINKS),
+        _straights(points, len(stops) + len(corners), spacing),
     ]
     edges = unique_pairs(np.concatenate(pairs))
     fits = space.fits(points)
@@ -102,7 +104,7 @@ def _thinned(points: Floats, taken: Floats, from_taken: float, apart: float) -> 
     kept = np.ones(len(points), dtype=bool)
     for first, second in sorted(KDTree(points).query_pairs(apart)):
         kept[second] &= not kept[first]
-    return points[kept]
+    return np.asarray(points[kept])
 
 
 def _nearest(points: Floats, nodes: Ints, candidates: Ints, most: int) -> Ints:
@@ -110,6 +112,13 @@ def _nearest(points: Floats, nodes: Ints, candidates: Ints, most: int) -> Ints:
         return np.empty((0, 2), dtype=int)
     near = KDTree(points[candidates]).query(points[nodes], np.arange(1, min(most, len(candidates)) + 1))[1]
     return np.column_stack([np.repeat(nodes, near.shape[1]), candidates[near.ravel()]])
+
+
+def _straights(points: Floats, first: int, spacing: float) -> Ints:
+    """Pairs of the nodes from `first` on that lie far apart on one row or column, which robots can use as lanes."""
+    steps = np.kron(np.array(_STRAIGHTS)[:, None], np.eye(2)) * spacing
+    misses, ends = KDTree(points[first:]).query(points[first:, None] + steps, distance_upper_bound=0.4 * spacing)
+    return first + np.column_stack([np.nonzero(misses < math.inf)[0], ends[misses < math.inf]])
 
 
 def _is_narrow(space: FreeSpace, points: Floats) -> Bools:

@@ -1,6 +1,8 @@
 """What robots lost to each other in one pass, turned into advice for the next."""
 
+from collections import Counter
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,16 +13,25 @@ from cbtamp_ros.flow.tolls import Flows
 from cbtamp_ros.model.geometry import Floats, Ints
 
 _LIGHT_TRAFFIC = 0.09  # share of their time that robots lose, up to which the tours are trusted in full
+_JAM = 0.3  # from this share on, halls are the likelier bottleneck
 _LEAST_LOYALTY = 0.3  # less lets robots take easy jobs until only hard ones are left
 _PRIOR_JOBS = 3  # a resource with few jobs is taken to have so many more, with the mean delay
+_MOST_DEFEATS = 2  # of a kind of lanes; one could be chance
+
+Lanes: TypeAlias = Literal["none", "keep_right", "one_way"]
 
 
 class Lessons:
-    """A resource is a single-lane aisle with its stations, or a station in the open. A job uses one at each end."""
+    """A resource is a single-lane aisle with its stations, or a station in the open. A job uses one at each end.
+
+    Whether lanes pay depends on the site. So `lanes` has the best kind so far, and then those that may yet beat it.
+    """
 
     def __init__(self, site: Site) -> None:
         self._site = site
         self.advice = Advice(np.zeros(len(site.tasks)), np.zeros(len(site.tasks)))
+        self.lanes: list[Lanes] = ["none"]
+        self._defeats: Counter[Lanes] = Counter()
         self._uncounted: list[Outcome] = []
 
     @cached_property
@@ -42,14 +53,24 @@ class Lessons:
             haste=self.advice.haste + np.where(overdue > 1e-6, 1.0 + overdue / 2, 0.0),
             loyalty=min(max(_LIGHT_TRAFFIC / max(outcome.congestion, 1e-9), _LEAST_LOYALTY), 1.0),
         )
+        if outcome.congestion > 2 * _LIGHT_TRAFFIC and self.lanes == ["none"] and not self._defeats:
+            is_jam = outcome.congestion > _JAM
+            self.lanes = ["keep_right", "none", "one_way"] if is_jam else ["none", "one_way", "keep_right"]
         self._uncounted.append(outcome)
 
-    def tolls(self) -> list[Floats] | None:
-        """For each kind of robot. None where there is no choice of aisles."""
-        if not any(flows.can_part for flows in self._flows):
-            return None
+    def compare_lanes(self, first: Outcome | None, second: Outcome | None) -> None:
+        """Takes passes with the first two kinds of `lanes`."""
+        times = [sum(outcome.finishes) if outcome else np.inf for outcome in (first, second)]
+        loser = self.lanes.pop(int(times[0] <= times[1]))
+        self._defeats[loser] += 1
+        if self._defeats[loser] < _MOST_DEFEATS:
+            self.lanes.append(loser)
+
+    def tolls(self) -> dict[Lanes, list[Floats] | None]:
+        """By kind of robot."""
         for flows in self._flows:
             for outcome in self._uncounted:
                 flows.count(outcome)
         self._uncounted.clear()
-        return [flows.tolls() for flows in self._flows]
+        in_halls, in_aisles = zip(*(flows.tolls() for flows in self._flows), strict=True)
+        return {"none": None, "keep_right": list(in_halls), "one_way": list(in_aisles)}

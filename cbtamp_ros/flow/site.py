@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from cbtamp_ros.flow.lanes import LaneGraph, lane_graph
 from cbtamp_ros.kernels.errands import Stop
 from cbtamp_ros.kernels.network import Network, Ways, any_yaw
-from cbtamp_ros.kernels.profile import Profile
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Ints, Point, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
@@ -20,6 +19,7 @@ from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 _SUCCESSORS = 40  # jobs that are tried after another; more finds better tours, and later
+_ARCS = 2000  # that a search with no traffic goes over, in a unit of the budget's work
 _ROUGHNESS = 3.0  # seconds by which the times between places may be too long
 _STRICTNESS = 0.05  # per second; more evens the tours out, at the price of longer ones
 
@@ -107,6 +107,11 @@ class Site:
         self.distinct_kinds = list(kinds.values())
         self.problem = self._tour_problem(budget)
 
+    @property
+    def work_of_ways(self) -> int:
+        """What it takes to find the ways to every place."""
+        return sum(len(kind.graph.arcs) for kind in self.distinct_kinds) * len(self.points) // _ARCS
+
     def _place(self, point: Point) -> int:
         return self._places.setdefault(point, len(self._places))
 
@@ -175,7 +180,10 @@ class Site:
         count = len(self.points)
         yaws = {end: open_yaw(robot.end_yaw) for end, robot in zip(self.ends, self.robots, strict=True) if end >= 0}
         yaws |= dict(zip(self.origins + self.targets, self.origin_yaws + self.target_yaws, strict=True))
-        facing, table = np.array([yaws.get(place, any_yaw()) for place in range(count)]), np.full((count, count), math.inf)
+        facing, table = (
+            np.array([yaws.get(place, any_yaw()) for place in range(count)]),
+            np.full((count, count), math.inf),
+        )
         for place, yaw in yaws.items():
             budget.spend()
             ways = kind.ways(place, yaw)
@@ -187,13 +195,15 @@ class Site:
 
     def _work(self, robot: Robot, travel: Floats) -> list[float]:
         return [
-            (1 + task.is_transport) * robot.skills[task.skill] + travel[origin, target] if task.allows(robot) else math.inf
+            (1 + task.is_transport) * robot.skills[task.skill] + travel[origin, target]
+            if task.allows(robot)
+            else math.inf
             for task, origin, target in zip(self.tasks, self.origins, self.targets, strict=True)
         ]
 
 
 def suits(scenario: Scenario) -> bool:
-    """Whether every task is one robot's, at points, and waits for no other; and all robots start clear of each other."""
+    """Whether every task is one robot's, at points, and waits for no other; and robots start clear of each other."""
     for task in scenario.tasks.values():
         stations = [scenario.stations[name] for name in (task.station, task.destination) if name]
         if task.crew > 1 or set(task.after) & scenario.tasks.keys() or any(each.kind != "at" for each in stations):

@@ -5,7 +5,7 @@ from cbtamp_ros.kernels.heap cimport Heap
 from cbtamp_ros.kernels.network cimport Network, Ways, any_yaw
 from cbtamp_ros.kernels.reservations cimport Reservations
 
-cdef double _NEVER, _INSTANT, _AFTERMATH, _BAND, _PATIENCE, _UNREST, _LONGEST_UNREST
+cdef double _NEVER, _INSTANT, _AFTERMATH, _BAND, _PATIENCE, _LONGEST_UNREST
 cdef long _MOST_STOPS
 
 @cython.final
@@ -25,7 +25,7 @@ cdef class ErrandSearch:
     cdef int[::1] _seen_in, _first, _last, _numbers
     cdef double[::1] _bounds, _best, _values
     cdef double _since, _bound
-    cdef public double cost, greed, least_gain
+    cdef public double cost, greed, shyness, least_gain
     cdef public long work
 
     cpdef list plan(

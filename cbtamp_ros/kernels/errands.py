@@ -13,7 +13,7 @@ from cbtamp_ros.kernels.reservations import Reservations
 _NEVER, _INSTANT = math.inf, 1e-6
 _MOST_STOPS = 3
 _AFTERMATH = -1e9  # added to the priority once the work is over, so that the way to park is looked for at once
-_UNREST, _LONGEST_UNREST = 2.0, 100.0  # more of either parks robots farther away, with less searching
+_LONGEST_UNREST = 100.0  # seconds
 _PATIENCE = 2.0  # seconds of waiting that are looked into in one go; it too doubles
 _BAND = 1.0  # seconds by which the arcs that are queued in one go may differ; it doubles with each go
 
@@ -33,7 +33,8 @@ class Stop:
 class ErrandSearch:
     """A* over (stop, node, safe interval). An arc is tested against the traffic only at the front of the queue.
 
-    It takes a way that is up to `greed` times its length worse than the best, to spare work. `cost` is when the last
+    It takes a way that is up to `greed` times its length worse than the best, to spare work. More `shyness` also spares
+    work, and parks robots farther from the traffic. `cost` is when the last
     errand found ends its work, plus its tolls.
     """
 
@@ -43,12 +44,21 @@ class ErrandSearch:
         self._seen_in, self._first, self._last = integers(nodes), integers(nodes), integers(nodes)
         self._bounds, self._best = doubles(2 * 256), doubles(_MOST_STOPS * 256)
         self._numbers = integers(4 * 256)  # of each label: node, interval, stop, parent
-        self._values = doubles(5 * 256)  # arrival, departure before it, yaw, tolls; the band expanded, or less a twin's wait
+        # Its arrival, the departure before that, its yaw and tolls; and the band expanded, or minus a twin's departure.
+        self._values = doubles(5 * 256)
         self._since = self._bound = self.cost = 0.0
-        self.greed, self.least_gain, self.work = 0.0, 0.05, 0
+        self.greed, self.shyness, self.least_gain, self.work = 0.0, 0.0, 0.05, 0
 
     def plan(
-        self, robot: int, network: Network, node: int, yaw: float, time: float, stops: list[Stop], bound: float, most: int
+        self,
+        robot: int,
+        network: Network,
+        node: int,
+        yaw: float,
+        time: float,
+        stops: list[Stop],
+        bound: float,
+        most: int,
     ) -> list[tuple[int, float, float, float, int]] | None:
         """Corners as (node, time, time of leaving the corner before, yaw, stops made).
 
@@ -139,7 +149,7 @@ class ErrandSearch:
         last, wait = self._last[node] - 1, _LONGEST_UNREST
         if last >= self._first[node] and self._bounds[2 * last + 1] == _NEVER:
             wait = min(max(self._bounds[2 * last] - arrival, 0.0), wait)
-        return _UNREST * math.sqrt(wait)
+        return self.shyness * math.sqrt(wait)
 
     def _reach(
         self, node: int, interval: int, stage: int, parent: int, time: float, left: float, yaw: float, paid: float

@@ -38,3 +38,4 @@ class Profile:
         for step in range(down + 1):
             share, knot = step / float(_RAMP_STEPS), self.knots - 1 - step
             self.seconds[knot], self.metres[knot] = total - falling * share, length - peak * falling * share * share / 2
+        self.seconds[0] = self.metres[0] = 0.0  # not a rounding error off

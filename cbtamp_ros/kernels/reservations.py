@@ -198,7 +198,12 @@ class Reservations:
         """The times at which setting off would lead into a sweep."""
         at, other = 6 * sweep, self._robots[sweep]
         start, span = self._motions[at], self._motions[at + 1] - self._motions[at]
-        x, y, wx, wy = x - self._motions[at + 2], y - self._motions[at + 3], self._motions[at + 4], self._motions[at + 5]
+        x, y, wx, wy = (
+            x - self._motions[at + 2],
+            y - self._motions[at + 3],
+            self._motions[at + 4],
+            self._motions[at + 5],
+        )
         reach, first, last = self._sizes[robot] + self._sizes[other] - _TOUCH, _NEVER, -_NEVER
         moving = span if wx != 0 or wy != 0 else 0.0
         aside, ahead = y * dx - x * dy, -x * dx - y * dy

@@ -175,7 +175,7 @@ class Body:
 
     @property
     def turning_loss(self) -> float:
-        """Seconds that spinning up and down add to a turn, less what it gains by setting off before the turn is over."""
+        """Seconds that spinning up and down add to a turn, less what it gains by setting off before its end."""
         return self.turning_time(max(2 * self.braking_angle() - TURN_OF_ITS_OWN, 0.0))
 
     def turning_time(self, angle: float = math.pi) -> float:

@@ -16,8 +16,9 @@ from cbtamp_ros.model.tracking import Body
 # Both apply to robots with a turn rate, that is, real ones.
 SETTLE = 0.5  # seconds that Nav2 loses in coming to rest at a goal
 HEADWAY = 1.0  # seconds that a robot may be early or late without touching another
-# Seconds lost in a stop that a robot makes up for. One with an acceleration rolls round gentle corners, where its plan stops.
-_MADE_UP, _MADE_UP_WITH_ACCELERATION = 0.1, 0.35
+# Of the seconds lost in a stop, those that a robot with an acceleration makes up for at gentle corners.
+_MADE_UP = 0.35
+_LEAST_LOSS = 0.45  # seconds in a stop, below which a slow robot is planned to stop at once
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def _braking(body: Body) -> float | None:
     ramp = body.braking_time / 2  # seconds that its wheels lose in starting, and again in stopping
     loss = body.stopping_loss + body.turning_loss
     if body.rated_acceleration:
-        loss, least = loss - _MADE_UP_WITH_ACCELERATION, ramp
+        loss, least = loss - _MADE_UP, ramp
     else:
-        loss, least = loss + ramp - _MADE_UP, SETTLE / 2
+        loss, least = loss + ramp, _LEAST_LOSS
     return body.speed / (2 * loss) if loss > least else None

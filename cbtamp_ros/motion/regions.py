@@ -56,13 +56,17 @@ def colliding_pairs(conflicts: Iterable[Conflict]) -> int:
     return len({frozenset((conflict.robot, conflict.other)) for conflict in conflicts})
 
 
-def learn_regions(known: Sequence[Region], table: Timetable, conflicts: Iterable[Conflict] | None = None) -> list[Region]:
+def learn_regions(
+    known: Sequence[Region], table: Timetable, conflicts: Iterable[Conflict] | None = None
+) -> list[Region]:
     """The known regions and some new ones from the timetable's collisions: narrow first, overlapping ones merged.
 
     `conflicts` are the timetable's, if the caller has them already.
     """
     regions, conflicts = list(known), table.conflicts() if conflicts is None else conflicts
-    collisions = sorted(_collisions(table, conflicts, known), key=lambda collision: (not collision.narrow, collision.time))
+    collisions = sorted(
+        _collisions(table, conflicts, known), key=lambda collision: (not collision.narrow, collision.time)
+    )
     # Open conflicts often vanish once the narrow ones are settled.
     collisions = [collision for collision in collisions if collision.narrow == collisions[0].narrow]
     for collision in collisions[:_PER_ITERATION]:

@@ -4,8 +4,8 @@ import math
 import random
 from collections import deque
 
-from cbtamp_ros.model.tracking import CONTROL_PERIOD, Body
 from cbtamp_ros.model.geometry import Pose, wrap
+from cbtamp_ros.model.tracking import CONTROL_PERIOD, Body
 
 _ERROR_LASTS_METRES = 1.0
 _METRES_PER_RADIAN = 0.2

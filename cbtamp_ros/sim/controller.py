@@ -9,8 +9,8 @@ import shapely
 
 from cbtamp_ros.execution import ports
 from cbtamp_ros.execution.ports import GoalResult
-from cbtamp_ros.model.tracking import YAW_TOLERANCE
 from cbtamp_ros.model.geometry import Point, Pose, Shape, wrap
+from cbtamp_ros.model.tracking import YAW_TOLERANCE
 from cbtamp_ros.sim.chassis import Chassis
 from cbtamp_ros.sim.pursuit import CYCLE, SEARCH_DISTANCE, Pursuit
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from cbtamp_ros.model.tracking import CONTROL_PERIOD, Body
 from cbtamp_ros.model.geometry import Point, Pose, between, wrap
+from cbtamp_ros.model.tracking import CONTROL_PERIOD, Body
 
 CYCLE = CONTROL_PERIOD
 SEARCH_DISTANCE = 0.5

@@ -11,9 +11,9 @@ import shapely
 
 from cbtamp_ros.execution import ports
 from cbtamp_ros.execution.trace import Trace
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Point, Pose, Shape
 from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.sim.chassis import Chassis, Localiser
 from cbtamp_ros.sim.controller import Command, ControllerGoal, ControllerServer
 from cbtamp_ros.sim.faults import Fault, ToolFault

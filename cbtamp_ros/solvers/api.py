@@ -150,4 +150,7 @@ def _validated_plan(context: Context, solver: str) -> Plan:
     found = measure(context.scenario, solver, robots)
     if faults := find_faults(context.scenario, found):
         raise InvalidPlanError("\n".join([f"the solver '{solver}' made an unsound plan, which is a bug:", *faults]))
+    if "bound" in context.stats:
+        cost = found.sum_of_costs if context.scenario.objective == "sum_of_costs" else found.makespan
+        context.stats["gap"] = max(1 - context.stats["bound"] / cost, 0.0) if cost else 0.0
     return replace(found, stats={"seconds": context.budget.elapsed, "cut_short": False, **context.stats})

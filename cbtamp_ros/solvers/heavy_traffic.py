@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-import os
+
 import numpy as np
 
 from cbtamp_ros.flow.dispatch import MOVES, Advice, Outcome, Policy
@@ -23,11 +23,12 @@ _SHARE_OF_WHOLE_PASSES = 0.5  # of the work; the rest goes into better endings
 _SHARE_OF_TOURS = 0.2  # of the work, where traffic is light
 _SKETCH_MOVES, _MOST_MOVES = 300, 20_000  # of the tours, per job
 _STALL = 60  # rounds of endings with no gain
+_ENDING = 1.2, 7.0  # least and most turns per robot that are done again
 _HELD_UP = 1.0  # seconds that a job must lose to count as a conflict
-_CLEARLY_BETTER = 0.98  # of the robots' time; passes with the same advice differ by about this much
+_MOST_DEFEATS = 2  # of a kind of lanes; one could be chance
 # More candidates and moves, and less greed, each give a better pass and a slower one.
-_CANDIDATES, _MOVES_PER_TURN = 8, 2000
-_GREED_OF_THE_SKETCH, _GREED, _GREED_IN_A_JAM = 1.0, 0.2, 0.5
+_CANDIDATES, _MOVES_PER_TURN = 8, 4000
+_GREED_OF_THE_SKETCH, _GREED, _GREED_IN_A_JAM = 1.0, 0.2, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def _anneal(context: Context, tours: Tours, moves: int, hottest: float = 2.0, co
 
 
 def _work_allowed(scenario: Scenario, effort: float) -> float:
-    return effort * _WORK_PER_SECOND * min(1 + 0.1 * len(scenario.tasks), 10 + 0.33 * len(scenario.robots))
+    return effort * _WORK_PER_SECOND * min(2 + 0.12 * len(scenario.tasks), 10 + 0.65 * len(scenario.robots), 80)
 
 
 class _Loop:
@@ -85,7 +86,6 @@ class _Loop:
         self._lessons = Lessons(site)
         self._began, self._allowed = context.budget.work, _work_allowed(site.scenario, context.options.effort)
         self._best: _Found | None = None
-        self._tolled = [False, True]  # which of the passes abreast pay tolls
 
     @property
     def _spent(self) -> float:
@@ -100,9 +100,11 @@ class _Loop:
         _anneal(context, self._tours, min(round(moves), _MOST_MOVES * len(self._site.tasks)))
         with Workers(self._site, context.budget, _ABREAST) as workers:
             # 2. Whole passes, each round with the lessons of the rounds before.
-            while (before := self._spent) < (_SHARE_OF_WHOLE_PASSES if self._has_plan else 1.0):
+            while True:
+                before = self._spent
                 self._run_whole_passes(workers)
-                if self._best is None or 2 * self._spent - before > 1:
+                share = _SHARE_OF_WHOLE_PASSES if self._has_plan else 1.0
+                if self._best is None or self._spent > share or 2 * self._spent - before > 1:
                     break
             # 3. Robots should all finish together. So the last part of the best pass is done again and again.
             stalled = 0
@@ -129,21 +131,22 @@ class _Loop:
         return Policy(self._orders(), advice, _GREED_IN_A_JAM)
 
     def _run_whole_passes(self, workers: Workers) -> None:
-        advice = self._lessons.advice
-        tolls = self._lessons.tolls() if any(self._tolled) and self._best and self._context.options.feedback else None
-        advices = [replace(advice, tolls=tolls if pays else None) for pays in self._tolled]
-        passes = [Pass(self._policy(self._orders(), each)) for each in advices]
-        times = []
+        lessons = self._lessons
+        lanes, advices = list(lessons.lanes), [lessons.advice] * _ABREAST
+        if lanes != ["none"]:
+            tolls = lessons.tolls()
+            advices = [replace(lessons.advice, tolls=tolls[each]) for each in (lanes * _ABREAST)[:_ABREAST]]
+            self._context.budget.spend(self._site.work_of_ways)
+        passes, outcomes = [Pass(self._policy(self._orders(), advice)) for advice in advices], []
         for each, outcome in zip(passes, workers.run(passes), strict=True):
             self._learn_from(each, outcome)
-            times.append(sum(outcome.finishes) if outcome else math.inf)
-        if os.environ.get("V"): print([a.tolls is not None for a in advices], np.round(np.array(times)/len(self._site.robots)), round(advice.loyalty,2), round(self._spent,2), round(self._context.budget.elapsed,1))
-        if min(times) < _CLEARLY_BETTER * max(times):
-            self._tolled = [self._tolled[times.index(min(times))]] * _ABREAST
+            outcomes.append(outcome)
+        if len(lanes) > 1:
+            lessons.compare_lanes(*outcomes)
 
     def _offer(self, each: Pass, outcome: Outcome | None) -> bool:
         """True if it is the best pass yet."""
-        found = outcome and _Found(self._site, outcome, each.policy.advice)
+        found = _Found(self._site, outcome, each.policy.advice) if outcome else None
         if found is None or (self._best and not found.cost.beats(self._best.cost, 0.0)):
             return False
         self._best = found
@@ -155,7 +158,6 @@ class _Loop:
         if outcome is not None:
             conflicts = int((outcome.delays > _HELD_UP).sum())
             self._context.record_iteration(max(self._tours.finishes), [], hurried=False, conflicts=conflicts)
-            self._context.stats["history"][-1]["pass_makespan"] = outcome.makespan
             if self._context.options.feedback:
                 self._lessons.learn(outcome)
 
@@ -166,9 +168,10 @@ class _Loop:
         rng, outcome, passes = self._context.rng, best.outcome, []
         give_up_at = outcome.makespan if self._site.problem.strictness and not best.late else math.inf
         for _ in range(_ABREAST):
-            turns = round(len(self._site.robots) * math.exp(rng.uniform(0.2, 1.6)))
+            turns = round(len(self._site.robots) * math.exp(rng.uniform(*np.log(_ENDING))))
             advice = self._lessons.advice
             advice = replace(advice, loyalty=rng.uniform(advice.loyalty, 1.0), tolls=best.advice.tolls)
             turn = max(len(outcome.turns) - turns, 0)
             passes.append(Pass(self._policy(outcome.orders(), advice), outcome, turn, give_up_at))
-        return max([self._offer(each, found) for each, found in zip(passes, workers.run(passes), strict=True)])
+        gains = [self._offer(each, found) for each, found in zip(passes, workers.run(passes), strict=True)]
+        return any(gains)

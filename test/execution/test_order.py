@@ -15,8 +15,8 @@ from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.monitor.dependency_graph import DependencyGraph
 from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.plan import Plan, RobotPlan
+from cbtamp_ros.model.tracking import Body
 
 
 def schedule_of(site):

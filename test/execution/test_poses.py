@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cbtamp_ros.execution.pose_tracker import PoseTracker
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.sim.simulation import MONITOR
 

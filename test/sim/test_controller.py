@@ -8,8 +8,8 @@ import shapely
 
 from cbtamp_ros.execution import ports
 from cbtamp_ros.execution.ports import GoalResult
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.geometry import Pose, bearing
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.sim.chassis import Chassis
 from cbtamp_ros.sim.controller import ControllerGoal, ControllerServer
 from cbtamp_ros.sim.pursuit import CYCLE

@@ -92,8 +92,8 @@ def mission(site, conditions):
 
 
 def test_an_outage_ends_in_contact_unless_the_wheels_time_out_or_nav2_is_on_the_robot():
-    faults = parse_faults("- {at: 2, robot: a, fault: silent, seconds: 15}", ["a"])
-    runaway = mission("corridor_with_bay", Conditions(faults, nav2_on_robot=False)).run(20).robots["a"]
+    faults = parse_faults("- {at: 6, robot: a, fault: silent, seconds: 15}", ["a"])
+    runaway = mission("corridor_with_bay", Conditions(faults, nav2_on_robot=False)).run(22).robots["a"]
     assert runaway.path[:, 1].max() > 8  # the far wall
     finish(mission("corridor_with_bay", Conditions(faults, nav2_on_robot=False, wheel_timeout=0.5)))
     finish(mission("corridor_with_bay", Conditions(faults)))

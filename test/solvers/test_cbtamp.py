@@ -68,7 +68,9 @@ def test_feedback_changes_who_does_what_and_the_baseline_has_none():
     )
     looped, baseline = plan(scenario), plan(scenario, solver="prioritized")
     assert looped.makespan == pytest.approx(23)
+    assert min(baseline.makespan, plan(scenario, feedback=False).makespan) > 23.1
     assert baseline.makespan > 33
+    assert [iteration["conflicts"] for iteration in looped.stats["history"][:2]] == [1, 0]
     assert looped.stats["history"][0]["scheduled_makespan"] < 23 <= looped.stats["history"][-1]["scheduled_makespan"]
 
 

@@ -53,6 +53,23 @@ def two_rooms(door=1.0):
     return [box(4, 0, 6, 3 - door / 2), box(4, 3 + door / 2, 6, 6)]
 
 
+def aisles(robots, parcels, seed=0, body=wheeled, racks=3, **task_keys):
+    """The keys of a site whose robots take parcels from single-lane aisles to two belts, and end where they began."""
+    rng = random.Random(seed)
+    shelves = {f"shelf{x}_{y}": {"at": [0.55 + 2 * x, y]} for x in range(racks + 1) for y in (5, 7, 9)}
+    homes = [(0.6 + 1.2 * (n % (racks + 2)), 14.4 - 1.2 * (n // (racks + 2))) for n in range(robots)]
+    return {
+        "bounds": [0, 0, 2 * racks + 1.1, 15],
+        "obstacles": [box(1.1 + 2 * n, 4, 2 + 2 * n, 10) for n in range(racks)],
+        "robots": {f"r{n}": body(x, y, end=[x, y], skills={"carry": 2}) for n, (x, y) in enumerate(homes)},
+        "stations": shelves | {"belt0": {"at": [1.5, 0.6, -1.57]}, "belt1": {"at": [2 * racks - 0.5, 0.6]}},
+        "tasks": {
+            f"p{n}": {"do": "carry", "from": rng.choice(list(shelves)), "to": f"belt{n % 2}", **task_keys}
+            for n in range(parcels)
+        },
+    }
+
+
 def write_map(folder, grey, name="map", image="pgm", **keys):
     """Save rows of grey values, top row first, as a map_server map."""
     picture = grey if isinstance(grey, Image.Image) else Image.fromarray(np.array(grey, dtype=np.uint8))

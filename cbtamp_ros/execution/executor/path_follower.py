@@ -11,8 +11,8 @@ from cbtamp_ros.execution.messages import Alarm, AlarmKind
 from cbtamp_ros.execution.ports import Driver, GoalResult
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.model.tracking import TURN_OF_ITS_OWN, YAW_ACCEPTED, YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Point, Pose, bearing, wrap
+from cbtamp_ros.model.tracking import TURN_OF_ITS_OWN, YAW_ACCEPTED, YAW_TOLERANCE, Body
 
 _CANCEL_AGAIN_AFTER = 0.5  # seconds; a cancel can be lost
 _CANCEL_IN_TRANSIT = 5.0  # so long after a cancel of our own, it may still hit a newer goal
@@ -137,6 +137,8 @@ class PathFollower:
         if self.has_goal:
             self._had_goal_at = now
             self._follow_up(now, route, pose, is_turning)
+        if self.progress > target:  # a goal has just ended beyond a clearance that had shrunk
+            return False
         end = self._skip_reached(route, pose, target)
         is_in_place = self._is_in_place(route, pose, target)
         if is_in_place and not self.has_goal and (yaw is None or (_faces(pose, yaw) and not is_turning)):

@@ -2,8 +2,8 @@
 
 import math
 
-from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Pose, wrap
+from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 
 _OVERSHOOT_ALLOWED = YAW_TOLERANCE / 2
 _LONGEST_DELAY = 0.6  # from a goal to the wheels, and back in a pose

@@ -80,7 +80,9 @@ class _Timeline:
         pieces = self._pieces_near(progress, times[-1], box[0] - apart, box[1] + apart)
         if not len(pieces):
             return None
-        reach = np.maximum(self._reach(points, times, apart, math.dist(self._start, other._start)) - _TOUCHING, 0)[:, None]
+        reach = np.maximum(self._reach(points, times, apart, math.dist(self._start, other._start)) - _TOUCHING, 0)[
+            :, None
+        ]
         steps = self._numbers[pieces + 1] - self._numbers[pieces]
         stride = (self._points[pieces + 1] - self._points[pieces]) / steps[:, None]
         length, offset = np.hypot(*stride.T), points[:, None] - self._points[pieces]

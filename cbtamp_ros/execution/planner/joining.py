@@ -12,9 +12,9 @@ from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.messages import Clearance
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary
-from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.geometry import Pose, Shape, bearing, between, distances, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.world.walls import Walls
 
 _WAYS_OUT = np.outer(np.arange(1, 61) * 0.05, np.exp(1j * np.linspace(0, math.tau, 24, endpoint=False)))  # to 3 m

@@ -18,9 +18,9 @@ from cbtamp_ros.execution.planner.ledger import Disc, Ledger
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary, Job
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.model.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.model.geometry import Pose, Shape, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario, Task
+from cbtamp_ros.model.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.world.walls import Walls
 
 _PASSING_TROUBLE = 2.0  # seconds; a halt for a correction is over sooner, and puts no deadline at risk

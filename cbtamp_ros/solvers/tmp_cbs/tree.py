@@ -17,8 +17,9 @@ from cbtamp_ros.tasking.timed_steps import task_plan_of
 
 _PRECISION = 1e-3  # seconds
 _MOST_NODES = 150_000  # open at once; about 0.7 GB
-# The search ends if the gap has not shrunk by this share in so much work, or in as much again as it took to get there.
-_LEAST_CLOSING, _PATIENCE = 0.05, 150_000
+# The search ends if its gap has not shrunk by this share for some work. A wide one may hide a better plan.
+_LEAST_CLOSING = 0.1
+_PATIENCE, _PATIENCE_IF_WIDE, _WIDE_GAP = 25_000, 100_000, 0.02
 
 
 def solve(context: Context, model: TaskModel) -> None:
@@ -46,9 +47,8 @@ def solve(context: Context, model: TaskModel) -> None:
     gap, give_up_at = math.inf, math.inf
     while frontier.bound * options.suboptimality < upper - _PRECISION and len(frontier) < _MOST_NODES:
         if upper - frontier.bound < (1 - _LEAST_CLOSING) * gap:
-            gap, give_up_at = upper - frontier.bound, budget.work + max(_PATIENCE * options.effort, budget.work)
-            import os, sys
-            if os.environ.get("GAP"): print(round(budget.elapsed,1), budget.work, gap, file=sys.stderr)
+            gap = upper - frontier.bound
+            give_up_at = budget.work + options.effort * (_PATIENCE_IF_WIDE if gap > _WIDE_GAP * upper else _PATIENCE)
         elif budget.work > give_up_at:
             stats["stalled"] = True
             break

@@ -11,8 +11,8 @@ import pytest
 import yaml
 
 from cbtamp_ros import InputError, load_scenario
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.resources import example_scenarios, shared_file
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.ros.bringup.arguments import FleetArguments, RobotArguments, declarations, misspellings, parse_arguments
 from cbtamp_ros.ros.bringup.description import Machine, describe_fleet, describe_robot
 from cbtamp_ros.ros.options import GROUPS, read_parameters

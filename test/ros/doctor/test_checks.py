@@ -104,6 +104,7 @@ BROKEN = [
     ({controller("FollowPath.use_rotate_to_heading"): False}, "problem: use_rotate_to_heading is off"),
     ({controller("FollowPath.rotate_to_heading_min_angle"): 0.785}, "warning: rotate_to_heading_min_angle is 0.785"),
     ({controller("FollowPath.use_collision_detection"): False}, "warning: use_collision_detection is off"),
+    ({controller("FollowPath.min_approach_linear_velocity"): 0.2}, "warning: min_approach_linear_velocity is 0.2"),
     ({controller("FollowPath.stateful"): True}, "warning: its controller is stateful"),
     ({controller("failure_tolerance"): 0.3}, "warning: failure_tolerance is 0.3 s"),
     ({("velocity_smoother", "max_velocity"): [0.1, 0.0, 3.0]}, "warning: velocity_smoother's max_velocity is 0.1 m/s"),

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.model.scenario import Robot
+from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.gazebo.sdf import Element, add, add_shape, add_system, fill, paint
 from cbtamp_ros.sim.laser import BEAMS, RANGE

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.model.resources import shared_file
 from cbtamp_ros.model.scenario import Robot
+from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.bringup.nav2.fitting import SMALLEST_TOLERANCE
 from cbtamp_ros.ros.bringup.nav2.parameter_file import (
