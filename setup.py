@@ -31,7 +31,7 @@ def kernels() -> list[Extension]:
     if os.environ.get("CBTAMP_COMPILED") == "0":
         return []
     modules = [file.with_suffix("") for file in sorted(Path(PACKAGE, "kernels").glob("*.pxd"))]
-    flags = ["-g0", "-O2", "-ffp-contract=off"]  # fused arithmetic would round otherwise than Python does
+    flags = ["-g0", "-ffp-contract=off"]  # fused arithmetic would round otherwise than Python does
     sources = [Extension(".".join(each.parts), [f"{each}.py"], extra_compile_args=flags) for each in modules]
     extensions = cythonize(sources, build_dir="build/cython", quiet=True, compiler_directives=CYTHON_DIRECTIVES)
     for extension in extensions:

@@ -11,8 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-# The command, and then its own peak memory. getrusage would count what it inherits from this process.
-_COMMAND = "from cbtamp_ros.cli.main import main; code = main(); print(open('/proc/self/status').read()); exit(code)"
+# The command, and then its peak memory and that of its largest worker. getrusage would count what it inherits.
+_COMMAND = """
+import resource
+from cbtamp_ros.cli.main import main
+code = main()
+print(open("/proc/self/status").read(), "worker:", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+exit(code)
+"""
+_WORKERS = 2  # memory that they share with the command is counted three times
 
 
 @dataclass(frozen=True)
@@ -33,8 +40,8 @@ def run_plan(scenario: Path, options: Sequence[str] = (), referee: Path | None =
         command = [sys.executable, "-c", _COMMAND, "plan", str(scenario), "-o", str(output), *options]
         began = time.perf_counter()
         process = subprocess.run(command, capture_output=True, text=True)
-        peak = re.search(r"VmHWM:\s*(\d+)", process.stdout)
-        cost = time.perf_counter() - began, int(peak[1]) / 1024 if peak else 0.0
+        peak = re.search(r"VmHWM:\s*(\d+).*worker: (\d+)", process.stdout, re.DOTALL)
+        cost = time.perf_counter() - began, (int(peak[1]) + _WORKERS * int(peak[2])) / 1024 if peak else 0.0
         if process.returncode:
             return PlanResult(process.returncode, None, process.stderr.strip(), *cost)
         if referee:

@@ -3,12 +3,13 @@
     python bench/planning.py [FOLDER ...] [--targets FILE] [--referee PROGRAM] [--seeds N] [-- OPTIONS of cbtamp plan]
 
 With no folder it makes warehouses of its own. A targets file maps a scenario's name to figures to compare with:
-{"NAME": {"at_most": {"makespan": 31.2}, "lower_bound": 26.0}}. A scenario whose first line reads
+{"NAME": {"at_most": {"makespan": 31.2}, "lower_bound": 26.0, "seconds": 10}}. A scenario whose first line reads
 "# exit 3, names: WORD" must be refused with that exit code and a message that holds the word.
 """
 
 import argparse
 import json
+import math
 import re
 import statistics
 import sys
@@ -24,7 +25,7 @@ from make_scenarios import WAREHOUSES
 from cbtamp_ros import load_scenario
 
 _REFUSAL = re.compile(r"# exit ([\d or]+), names: (.+)")
-_YARDSTICKS = ("authors_median", "lower_bound", "collision_blind", "lone_grid_paths")
+_YARDSTICKS = ("authors_median", "lower_bound", "collision_blind", "lone_grid_paths", "haul_bound")
 
 
 class Table:
@@ -63,6 +64,9 @@ class Table:
             self._ratios[key].append(ratio)
         first, done = (statistics.median(p["stats"][key] for p in plans) for key in ("first_plan_seconds", "seconds"))
         self._seconds.append(done)
+        for key, seconds in (("first_plan_seconds", first), ("seconds", done)):
+            if seconds > target.get(key, math.inf):
+                self.failures.append(f"{file.stem}: {key} {seconds:.1f} is over {target[key]}")
         compared = ", ".join(f"{ratio:.3f} of {key}" for key, ratio in ratios.items())
         compared += ", optimal" * all(plan["stats"].get("optimal", False) for plan in plans)
         usage = max(o.wall_seconds for o in outcomes), round(max(o.megabytes for o in outcomes))

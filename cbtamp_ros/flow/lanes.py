@@ -39,8 +39,11 @@ class LaneGraph:
     spacing: float
 
 
-def lane_graph(space: FreeSpace, stops: Floats, budget: Budget) -> LaneGraph:
-    """Nodes are the stops, the corners round which taut paths bend, and a lattice to wait and to swerve on."""
+def lane_graph(space: FreeSpace, stops: Floats, is_start: Bools, budget: Budget) -> LaneGraph:
+    """Nodes are the stops, the corners round which taut paths bend, and a lattice to wait and to swerve on.
+
+    A stop that `is_start` of a robot, and nothing else, may lie too close to a wall. Its arcs lead no closer.
+    """
     room = _room_for_centres(space)
     spacing = max(_SPACING * space.size, math.sqrt(room.area / _MOST_NODES))
     corners = _thinned(_convex_corners(room, space.size), stops, 0.02 * space.size, 0.3 * space.size)
@@ -60,7 +63,17 @@ def lane_graph(space: FreeSpace, stops: Floats, budget: Budget) -> LaneGraph:
     shapely.prepare(room)
     edges = edges[shapely.covers(room, shapely.linestrings(points[edges]))]
     budget.spend()
-    return _with_arcs(points, edges, len(stops), _is_narrow(space, points), spacing)
+    cramped = np.setdiff1d(np.flatnonzero(is_start | fits[: len(stops)]), edges)
+    edges = np.concatenate([edges, *(_ways_out(space, points, stop, np.unique(edges)) for stop in cramped)])
+    graph = _with_arcs(points, edges, len(stops), _is_narrow(space, points), spacing)
+    graph.is_terminal[np.isin(graph.arcs[:, 1], cramped)] = graph.is_narrow[cramped] = True
+    return graph
+
+
+def _ways_out(space: FreeSpace, points: Floats, stop: int, linked: Ints) -> Ints:
+    size = min(space.size, float(space.clearance(points[[stop]])[0]))
+    pairs = _nearest(points, np.array([stop]), linked, _MOST_CORNERS)
+    return np.asarray(pairs[space.passable(points[pairs[:, 0]], points[pairs[:, 1]], size)]) if size > 0 else pairs[:0]
 
 
 def _room_for_centres(space: FreeSpace) -> Shape:

@@ -92,6 +92,10 @@ class Site:
         self.points = np.array(list(self._places))
         jobs = {task.name: number for number, task in enumerate(self.tasks)}
         self.cargo = {number: jobs[robot.carrying] for number, robot in enumerate(self.robots) if robot.carrying}
+        is_only_start = ~np.isin(np.arange(len(self.points)), self.origins + self.targets + self.ends)
+        is_only_start[
+            [start for start, end in zip(self.starts, self.ends, strict=True) if start == end >= self.stations]
+        ] = True
         graphs: dict[Hashable, LaneGraph] = {}
         kinds: dict[Hashable, Kind] = {}
         self.kinds = []
@@ -100,7 +104,7 @@ class Site:
             if body not in graphs:
                 space = FreeSpace(Walls.of(scenario, robot), robot.size)
                 space = space.blocked_by(scenario.blockages) if scenario.blockages else space
-                graphs[body] = lane_graph(space, self.points, budget)
+                graphs[body] = lane_graph(space, self.points, is_only_start, budget)
             if (body, drive) not in kinds:
                 kinds[body, drive] = Kind(graphs[body], drive, self._parking_nodes(graphs[body], robot))
             self.kinds.append(kinds[body, drive])

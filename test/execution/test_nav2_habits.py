@@ -1,12 +1,14 @@
 """The executor against the ways in which Nav2 is known to mislead its clients."""
 
 import math
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from fleet_sites import alarms, finish, planned, run_to, simulation
 
 from cbtamp_ros.execution import ports
+from cbtamp_ros.execution.executor.path_follower import PathFollower
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.ports import GoalResult
 from cbtamp_ros.execution.settings import Settings
@@ -44,6 +46,18 @@ def test_every_corner_of_a_path_that_doubles_back_is_visited_in_turn(corners):
         assert len(near), corner
         track = track[near[0] :]
     assert run.replans == 0
+
+
+def test_a_goal_that_ends_beyond_a_clearance_that_has_shrunk_is_simply_over():
+    sim = simulation("lone")
+    run_to(sim, 1)
+    route, driver = sim.executors["a"].route, Mock(**{"missing.return_value": None, "result.return_value": None})
+    follower = PathFollower(driver, Settings())
+    follower.advance(route.first + 9)
+    follower.drive(0.0, route, Pose(*route.point(route.first + 9)), route.first + 10, None)
+    driver.result.return_value = GoalResult("succeeded")
+    assert not follower.drive(0.1, route, Pose(*route.point(route.first + 10)), route.first + 9, None)
+    assert (follower.progress, follower.has_goal, driver.follow.call_count) == (route.first + 10, False, 1)
 
 
 @pytest.mark.parametrize("code", [ports.NO_CODE, *range(102, 108)])

@@ -10,13 +10,14 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_path):
-    clutter = shutil.ignore_patterns(".*", "build", "install", "log", "out", "*.egg-info", "__pycache__")
+    clutter = shutil.ignore_patterns(".*", "build", "install", "log", "out", "*.egg-info", "__pycache__", "*.so")
     shutil.copytree(ROOT, tmp_path / "src/cbtamp_ros", ignore=clutter)
-    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=tmp_path, env=os.environ | {"CFLAGS": "-O0"}, check=True)
     assert [folder.name for folder in (tmp_path / "install").iterdir() if folder.is_dir()] == ["cbtamp_ros"]
     prefix = tmp_path / "install/cbtamp_ros"
     for node in ("planner", "monitor", "executor", "loopback_sim", "gazebo_sim", "doctor", "watchdog", "nav2_starter"):
         assert os.access(prefix / "lib/cbtamp_ros" / node, os.X_OK)
+    assert len(list(prefix.rglob("kernels/*.so"))) == len(list(ROOT.glob("cbtamp_ros/kernels/*.pxd")))
     for file in ("launch/fleet.launch.py", "launch/robot.launch.py", "rviz/fleet.rviz", "config/fleet.yaml"):
         assert (prefix / "share/cbtamp_ros" / file).exists()
 

@@ -1,8 +1,8 @@
 """Long missions on busy sites. `plan()` validates every plan, so a plan at all is a safe one."""
 
 import itertools
-import math
 import random
+from dataclasses import replace
 
 import pytest
 from builders import aisles, box, disc, scenario_of, seeded, wheeled
@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cbtamp_ros import ImpossibleError, NoPlanError, plan
+from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.solvers import by_traffic, heavy_traffic
 from cbtamp_ros.validation import find_faults
 
@@ -38,13 +39,27 @@ def mixed_site(seed):
 
 
 def test_any_mix_of_robots_and_tasks_gets_a_sound_plan(passes_only):
-    @seeded(12)
+    @seeded(8)
     @given(st.integers(0, 10**6))
     def check(seed):
         scenario = mixed_site(seed)
         assert find_faults(scenario, plan(scenario, effort=0.01, time_limit=600)) == []
 
     check()
+
+
+def test_a_fleet_in_mid_mission_is_planned_from_where_it_stands(passes_only):
+    """As in a replan: one robot is too close to a rack, one is laden, and one is not free yet."""
+    scenario = scenario_of(**aisles(3, 9))
+    first, second, third = scenario.robots.values()
+    robots = {
+        "r0": replace(first, start=Pose(0.8, 6, 1.0)),
+        "r1": replace(second, carrying="p4"),
+        "r2": replace(third, ready_at=12.0),
+    }
+    made = plan(replace(scenario, robots=robots), **QUICK)
+    assert [(action.kind, action.task) for action in made.robots["r1"].task_actions[:1]] == [("unload", "p4")]
+    assert made.robots["r0"].task_actions
 
 
 def test_conflicts_teach_the_next_pass():

@@ -136,7 +136,9 @@ def test_suboptimality_stops_at_a_proven_factor_and_a_cut_search_keeps_its_bound
 
 def test_a_search_whose_gap_has_stopped_closing_ends_and_says_what_the_gap_is():
     robots = {"a": disc(1, 3, end=[9, 3]), "b": disc(9, 3, end=[1, 3])}
-    made = plan(scenario_of(obstacles=two_rooms(), robots=robots, objective="sum_of_costs"), solver="tmp-cbs", effort=0.02)
+    made = plan(
+        scenario_of(obstacles=two_rooms(), robots=robots, objective="sum_of_costs"), solver="tmp-cbs", effort=0.02
+    )
     assert (made.stats["stalled"], made.stats["cut_short"], made.stats["optimal"]) == (True, False, False)
     assert made.stats["gap"] == pytest.approx(1 - made.stats["bound"] / made.sum_of_costs)
     assert f"{made.stats['gap']:.1%} below this one" in summary(made)
