@@ -32,13 +32,14 @@ def test_the_tutorial_runs(tmp_path):
 
 def test_the_reference_examples_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (scenario,), (program,), (stored,) = (
+    (scenario,), programs, (stored,) = (
         blocks("scenario.md", "yaml"),
         blocks("plan.md", "python"),
         blocks("plan.md", "json"),
     )
     Path("site.yaml").write_text(scenario)
-    exec(program)
+    for program in programs:
+        exec(program)
     assert load_plan("plan.json").makespan == plan(parse_scenario(scenario), seed=1).makespan
     Path("stored.json").write_text(stored)
     assert load_plan("stored.json").makespan == 13.5

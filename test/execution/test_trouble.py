@@ -1,6 +1,7 @@
 """Robots that are pushed, blocked, silent or dead, and what the monitor and the coordinator make of it."""
 
 import math
+from dataclasses import replace
 
 import pytest
 import shapely
@@ -10,9 +11,11 @@ from hypothesis import strategies as st
 
 from cbtamp_ros import NoPlanError
 from cbtamp_ros.execution.planner import solving
+from cbtamp_ros.execution.planner.obstacles import found_by
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.sim.faults import Fault
 from cbtamp_ros.validation import find_faults
+from cbtamp_ros.world.walls import Walls
 
 
 def is_halted(sim, name):
@@ -147,6 +150,24 @@ def test_a_robot_finds_its_way_round_a_wide_obstacle(sees):
     run = finish(sim)
     assert shapely.LineString(run.robots["a"].path[:, 1:3]).distance(sim.world.blocks) > 0.2
     assert (run.replans == 1) == sees  # without a costmap it learns the width by trying
+
+
+def test_cells_that_have_blocked_a_robot_again_and_again_no_longer_explain_it():
+    sim, scenario = simulation("lone"), planned("lone")[0]
+    run_to(sim, 1)
+    route, walls = sim.executors["a"].route, Walls.of(scenario, scenario.robots["a"])
+    ahead = route.point(route.first + 14)
+    word = replace(sim.fleet_state.robots["a"], progress=route.first, obstacles=(ahead,))
+    (cell,) = found_by(word, route, walls, [])
+    assert found_by(word, route, walls, [], [cell]) == [cell]
+    assert [radius for *_, radius in found_by(word, route, walls, [], [cell] * 3)] == [cell[2], route.body.radius]
+
+
+def test_a_run_that_gives_up_reports_the_robots_that_are_not_at_their_ends(monkeypatch):
+    sim = simulation("junction", f"- {{at: 0, fault: block, polygon: {box(-1.2, -0.6, -1, 0.6)}}}", max_replans=2)
+    monkeypatch.setattr(solving.Planner, "plan_the_possible", lambda *_: _raise(NoPlanError("out of luck")))
+    assert "replans did not help" in sim.run(300).stats["stranded"]["a"]
+    assert sim.audit.faults() == []
 
 
 def test_what_is_walled_off_is_reported_and_the_rest_is_finished():

@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[2]
 def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_path):
     clutter = shutil.ignore_patterns(".*", "build", "install", "log", "out", "*.egg-info", "__pycache__", "*.so")
     shutil.copytree(ROOT, tmp_path / "src/cbtamp_ros", ignore=clutter)
-    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=tmp_path, env=os.environ | {"CFLAGS": "-O0"}, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "colcon", "build"], cwd=tmp_path, env=os.environ | {"CFLAGS": "-O0"}, check=True
+    )
     assert [folder.name for folder in (tmp_path / "install").iterdir() if folder.is_dir()] == ["cbtamp_ros"]
     prefix = tmp_path / "install/cbtamp_ros"
     for node in ("planner", "monitor", "executor", "loopback_sim", "gazebo_sim", "doctor", "watchdog", "nav2_starter"):

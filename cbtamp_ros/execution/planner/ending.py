@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from cbtamp_ros.execution.messages import EventKind, FleetState
 from cbtamp_ros.execution.planner.mission_log import REMINDER_INTERVAL, MissionLog
+from cbtamp_ros.execution.planner.situation import is_home
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.settings import Settings
 
@@ -51,7 +52,11 @@ class Ending:
             self._log.announce(EventKind.STUCK, f"{count} replans have not helped; the last because {trigger.reason}")
             self._log.pause()
         else:
-            self._end(watch, fleet_state, f"{count} replans did not help; the last was because {trigger.reason}")
+            log, why = self._log, f"{count} replans did not help; the last was because {trigger.reason}"
+            robots = log.scenario.robots.values()
+            away = {each.name: why for each in robots if each.end and not is_home(each, fleet_state.robots[each.name])}
+            log.ledger = replace(log.ledger, stranded={**away, **log.ledger.stranded})
+            self._end(watch, fleet_state, why)
 
     def _end(self, watch: ScheduleWatch, fleet_state: FleetState, last_word: str) -> None:
         """`last_word` is the reason given for every unfinished task that has none of its own."""

@@ -6,7 +6,7 @@ as an obstacle.
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import shapely
@@ -78,7 +78,7 @@ def survey(
     """`routes` is empty before the first schedule. One who `is_wary` expects trouble to last `late_after` at least."""
     now, words = fleet_state.time, fleet_state.robots
     running = tuple(replace(job, start=-1.0, after=()) for job in running_jobs(ledger, fleet_state))
-    found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls))
+    found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls, ledger.obstacles))
     entries, lost = _entries(mission, ledger, routes, fleet_state, walls, _discs(found))
     wariness = settings.late_after * is_wary
     busy_for = {name: time_left(job, now - words[name].go_since, wariness) for job in running for name in job.kinds}
@@ -213,13 +213,15 @@ def _rebased(task: Task, elapsed: float, done: Collection[str], free_at: Mapping
     )
 
 
-def _new_obstacles(mission: Scenario, routes: Mapping[str, Route], fleet_state: FleetState, walls: Walls) -> list[Disc]:
+def _new_obstacles(
+    mission: Scenario, routes: Mapping[str, Route], fleet_state: FleetState, walls: Walls, known: Sequence[Disc]
+) -> list[Disc]:
     fleet = [(*c.pose.point, mission.robots[name].radius) for name, c in fleet_state.robots.items() if c.pose]
     return [
         disc
         for name, clearance in fleet_state.robots.items()
         if clearance.needs_replan and clearance.alarm and clearance.alarm.kind == AlarmKind.BLOCKED
-        for disc in obstacles.found_by(clearance, routes[name], walls, fleet)
+        for disc in obstacles.found_by(clearance, routes[name], walls, fleet, known)
     ]
 
 
