@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbtamp_ros.flow.floor import Errand, Floor
-from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.site import BusySite
 from cbtamp_ros.kernels.tours import Tours
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats
@@ -53,7 +53,7 @@ class Policy:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PassResult:
     """`finishes` are by robot, and `ends` and `delays` by job. A turn is a time, and the errands by then."""
 
     errands: list[Errand]
@@ -82,7 +82,7 @@ class Outcome:
 class Dispatch:
     """The robot that is free soonest gets its next job, and later jobs are shared out again as real times come in."""
 
-    def __init__(self, site: Site, policy: Policy, budget: Budget) -> None:
+    def __init__(self, site: BusySite, policy: Policy, budget: Budget) -> None:
         self._site, self._policy, self._budget = site, policy, budget
         for number, kind in enumerate(site.distinct_kinds):
             kind.set_tolls(policy.advice.tolls[number] if policy.advice.tolls else None)
@@ -94,7 +94,7 @@ class Dispatch:
         np.asarray(self._tours.delays)[:] = policy.advice.delays
         np.asarray(self._tours.deadlines)[:] -= policy.advice.haste
 
-    def resume(self, earlier: Outcome, turn: int) -> None:
+    def resume(self, earlier: PassResult, turn: int) -> None:
         """Keep what an earlier pass had decided before one of its turns."""
         floor, tours = self._floor, self._tours
         floor.table.now, count = earlier.turns[turn]
@@ -107,7 +107,7 @@ class Dispatch:
         self._queue = [(max(each[0][1], floor.table.now), robot) for robot, each in enumerate(floor.parking)]
         self._budget.spend(floor.work // 2)
 
-    def run(self, give_up_at: float = math.inf) -> Outcome | None:
+    def run(self, give_up_at: float = math.inf) -> PassResult | None:
         """None if the robots block each other, or if a turn comes later than `give_up_at`."""
         floor, tours, queue, retries = self._floor, self._tours, self._queue, 0
         in_hand = set(self._site.cargo.values())
@@ -128,7 +128,7 @@ class Dispatch:
             if again != math.inf:
                 heapq.heappush(queue, (now + _RETRY_AFTER if again is None else again, robot))
             self._budget.spend(floor.work - work + self._policy.moves // MOVES + 1)
-        return Outcome(floor.errands, self._finishes(), self._ends, self._delays, self._turns, self._driving())
+        return PassResult(floor.errands, self._finishes(), self._ends, self._delays, self._turns, self._driving())
 
     def _is_open(self, job: int) -> bool:
         return math.isnan(self._ends[job])

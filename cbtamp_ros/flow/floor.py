@@ -6,13 +6,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cbtamp_ros.flow.site import Site, open_yaw
+from cbtamp_ros.flow.site import BusySite, open_yaw
 from cbtamp_ros.kernels.errands import ErrandSearch, Stop
 from cbtamp_ros.kernels.network import any_yaw
 from cbtamp_ros.kernels.reservations import Reservations
 
 # A node; when the robot gets there, or ends its work there; when it set off, or began that work; its yaw; stops made.
-Corner: TypeAlias = tuple[int, float, float, float, int]
+TimedNode: TypeAlias = tuple[int, float, float, float, int]
 
 _LEAST_GAIN = 0.3  # of a short move's time, for a search to go over a place again; less is slower, and hardly better
 _SHYNESS = 4.0  # of a search for a place to park, as a multiple of its greed
@@ -25,8 +25,8 @@ class Errand(NamedTuple):
 
     robot: int
     job: int
-    corners: list[Corner]
-    parking: list[Corner]
+    corners: list[TimedNode]
+    parking: list[TimedNode]
     cost: float
 
 
@@ -36,7 +36,7 @@ class Floor:
     One that `is_homing` parks at its end.
     """
 
-    def __init__(self, site: Site, greed: float) -> None:
+    def __init__(self, site: BusySite, greed: float) -> None:
         self._site = site
         sizes, headways = [robot.size for robot in site.robots], [kind.drive.headway for kind in site.kinds]
         self.table = Reservations(site.scenario.bounds, sizes, headways)
@@ -46,7 +46,7 @@ class Floor:
         self._gives_way = np.asarray(self.table.gives_way)
         self.errands: list[Errand] = []
         self.is_homing = [False] * len(site.robots)
-        self.parking: list[list[Corner]] = [[] for _ in site.robots]
+        self.parking: list[list[TimedNode]] = [[] for _ in site.robots]
         self._parking_sweeps = [(0, 0)] * len(site.robots)
         self._spots = [robot.start.point for robot in site.robots]
         for number, robot in enumerate(site.robots):
@@ -58,11 +58,11 @@ class Floor:
         """So far, in the budget's units."""
         return self.search.work // _STEPS + self.table.work // _ENTRIES + _ERRAND_WORK * len(self.errands)
 
-    def ways(self) -> list[tuple[int, list[Corner]]]:
+    def ways(self) -> list[tuple[int, list[TimedNode]]]:
         """All that each robot drives, in order."""
         return [*((errand.robot, errand.corners) for errand in self.errands), *enumerate(self.parking)]
 
-    def catch_up(self, robot: int) -> Corner:
+    def catch_up(self, robot: int) -> TimedNode:
         """Where and when a robot can next be sent from. What it has driven of its way to park becomes firm."""
         parking, now, network = self.parking[robot], self.table.now, self._site.kinds[robot].network
         if parking[0][1] < now - 1e-9:
@@ -93,10 +93,9 @@ class Floor:
     ) -> Errand | None:
         node, time, _, yaw, _ = self.catch_up(robot)
         kind, site = self._site.kinds[robot], self._site
-        is_homing = self.is_homing[robot] and not stops
-        last = (
-            kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw)) if is_homing else kind.stop(-1, any_yaw())
-        )
+        last = kind.stop(-1, any_yaw())
+        if self.is_homing[robot] and not stops:
+            last = kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw))
         self._gives_way[:] = True
         self._gives_way[spared] = False
         corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, steps)
@@ -153,7 +152,7 @@ class Floor:
         self._park(errand.robot, errand.parking)
         self.errands.append(errand)
 
-    def _reserve(self, robot: int, corners: list[Corner]) -> None:
+    def _reserve(self, robot: int, corners: list[TimedNode]) -> None:
         table, kind = self.table, self._site.kinds[robot]
         node, since = corners[0][:2]
         for there, time, left, _, _ in corners[1:]:
@@ -163,7 +162,7 @@ class Floor:
                 node, since = there, time
         table.stand(robot, *kind.points[node], since, corners[-1][1], False)
 
-    def _park(self, robot: int, corners: list[Corner]) -> None:
+    def _park(self, robot: int, corners: list[TimedNode]) -> None:
         table, first = self.table, self.table.count
         table.release(*self._parking_sweeps[robot])
         self._reserve(robot, corners)

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from cbtamp_ros.flow.aisles import Aisles
-from cbtamp_ros.flow.dispatch import Advice, Outcome
-from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.dispatch import Advice, PassResult
+from cbtamp_ros.flow.site import BusySite
 from cbtamp_ros.flow.tolls import Flows
 from cbtamp_ros.model.geometry import Floats, Ints
 
@@ -27,12 +27,12 @@ class Lessons:
     Whether lanes pay depends on the site. So `lanes` has the best kind so far, and then those that may yet beat it.
     """
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: BusySite) -> None:
         self._site = site
         self.advice = Advice(np.zeros(len(site.tasks)), np.zeros(len(site.tasks)))
         self.lanes: list[Lanes] = ["none"]
         self._defeats: Counter[Lanes] = Counter()
-        self._uncounted: list[Outcome] = []
+        self._uncounted: list[PassResult] = []
 
     @cached_property
     def _uses(self) -> Ints:
@@ -43,7 +43,7 @@ class Lessons:
     def _flows(self) -> list[Flows]:
         return [Flows(self._site, kind) for kind in self._site.distinct_kinds]
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn(self, outcome: PassResult) -> None:
         uses, mean = self._uses.ravel(), outcome.delays.mean()
         lost = np.bincount(uses, np.tile(outcome.delays, 2))
         queueing = (lost + _PRIOR_JOBS * mean) / (np.bincount(uses) + _PRIOR_JOBS)
@@ -58,7 +58,7 @@ class Lessons:
             self.lanes = ["keep_right", "none", "one_way"] if is_jam else ["none", "one_way", "keep_right"]
         self._uncounted.append(outcome)
 
-    def compare_lanes(self, first: Outcome | None, second: Outcome | None) -> None:
+    def compare_lanes(self, first: PassResult | None, second: PassResult | None) -> None:
         """Takes passes with the first two kinds of `lanes`."""
         times = [sum(outcome.finishes) if outcome else np.inf for outcome in (first, second)]
         loser = self.lanes.pop(int(times[0] <= times[1]))

@@ -10,23 +10,23 @@ from collections.abc import Iterator
 from multiprocessing.pool import Pool
 from typing import NamedTuple
 
-from cbtamp_ros.flow.dispatch import Dispatch, Outcome, Policy
-from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.dispatch import Dispatch, PassResult, Policy
+from cbtamp_ros.flow.site import BusySite
 from cbtamp_ros.model.budget import Budget
 
 _POLL_PERIOD = 0.02
-_inherited: list[Site] = []  # by forked workers; compiled kernels cannot be pickled
+_inherited: list[BusySite] = []  # by forked workers; compiled kernels cannot be pickled
 
 
 class Pass(NamedTuple):
     """It keeps what an `earlier` pass had decided before a `turn`."""
 
     policy: Policy
-    earlier: Outcome | None = None
+    earlier: PassResult | None = None
     turn: int = 0
     give_up_at: float = math.inf
 
-    def run(self, site: Site, budget: Budget) -> Outcome | None:
+    def run(self, site: BusySite, budget: Budget) -> PassResult | None:
         dispatch = Dispatch(site, self.policy, budget)
         if self.earlier:
             dispatch.resume(self.earlier, self.turn)
@@ -36,7 +36,7 @@ class Pass(NamedTuple):
 class Workers:
     """A context manager. In a process with threads, such as a ROS node, forking is unsafe, and passes take turns."""
 
-    def __init__(self, site: Site, budget: Budget, most: int) -> None:
+    def __init__(self, site: BusySite, budget: Budget, most: int) -> None:
         self._site, self._budget = site, budget
         self._pool: Pool | None = None
         is_alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
@@ -54,7 +54,7 @@ class Workers:
             self._pool.join()
             _inherited.clear()
 
-    def run(self, passes: list[Pass]) -> Iterator[Outcome | None]:
+    def run(self, passes: list[Pass]) -> Iterator[PassResult | None]:
         if self._pool is None:
             yield from (each.run(self._site, self._budget) for each in passes)
             return
@@ -72,6 +72,6 @@ def _leave_ctrl_c_to_the_parent() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _run_in_worker(each: Pass) -> tuple[Outcome | None, float]:
+def _run_in_worker(each: Pass) -> tuple[PassResult | None, float]:
     budget = Budget()
     return each.run(_inherited[0], budget), budget.work

@@ -3,14 +3,14 @@
 import itertools
 import math
 
-from cbtamp_ros.flow.floor import Corner, Errand
-from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.floor import Errand, TimedNode
+from cbtamp_ros.flow.site import BusySite
 from cbtamp_ros.model.geometry import between, wrap
 from cbtamp_ros.model.plan import Action, ActionKind, RobotPlan, Row
 from cbtamp_ros.motion.timetable import robot_plan
 
 
-def robot_plans(site: Site, errands: list[Errand]) -> dict[str, RobotPlan]:
+def robot_plans(site: BusySite, errands: list[Errand]) -> dict[str, RobotPlan]:
     own: list[list[Errand]] = [[] for _ in site.robots]
     for errand in errands:
         own[errand.robot].append(errand)
@@ -26,7 +26,7 @@ def robot_plans(site: Site, errands: list[Errand]) -> dict[str, RobotPlan]:
     return plans
 
 
-def _rows(site: Site, robot: int, here: Corner, there: Corner, yaw: float) -> list[Row]:
+def _rows(site: BusySite, robot: int, here: TimedNode, there: TimedNode, yaw: float) -> list[Row]:
     kind = site.kinds[robot]
     origin, target, (_, time, left, new_yaw, _) = kind.points[here[0]], kind.points[there[0]], there
     turned = min(here[1] + kind.drive.turning(yaw, new_yaw), left)
@@ -38,7 +38,7 @@ def _rows(site: Site, robot: int, here: Corner, there: Corner, yaw: float) -> li
     return rows
 
 
-def _actions(site: Site, errand: Errand) -> list[Action]:
+def _actions(site: BusySite, errand: Errand) -> list[Action]:
     if errand.job < 0:
         return []
     task = site.tasks[errand.job]

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from cbtamp_ros.flow.lanes import LaneGraph, lane_graph
 from cbtamp_ros.kernels.errands import Stop
-from cbtamp_ros.kernels.network import Network, Ways, any_yaw
+from cbtamp_ros.kernels.network import DrivenGraph, Ways, any_yaw
 from cbtamp_ros.model.budget import Budget
-from cbtamp_ros.model.geometry import Floats, Ints, Point, wrap
+from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.motion.drive import Drive
 from cbtamp_ros.world.space import TOUCH, FreeSpace
@@ -30,7 +30,7 @@ class Kind:
     def __init__(self, graph: LaneGraph, drive: Drive, may_park: list[int]) -> None:
         self.graph, self.drive, self._may_park = graph, drive, may_park
         self.profile = drive.new_profile()
-        self.network = Network(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
+        self.network = DrivenGraph(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
         self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
         self.stride = drive.driving(graph.spacing) + drive.turning(0.0, math.pi / 2)  # seconds of a short move
         self._free_ways: dict[tuple[int, float], Ways] = {}
@@ -75,7 +75,7 @@ class TourProblem:
     strictness: float
 
 
-class Site:
+class BusySite:
     """Robots and jobs go by their number in the scenario."""
 
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
@@ -92,10 +92,6 @@ class Site:
         self.points = np.array(list(self._places))
         jobs = {task.name: number for number, task in enumerate(self.tasks)}
         self.cargo = {number: jobs[robot.carrying] for number, robot in enumerate(self.robots) if robot.carrying}
-        is_only_start = ~np.isin(np.arange(len(self.points)), self.origins + self.targets + self.ends)
-        is_only_start[
-            [start for start, end in zip(self.starts, self.ends, strict=True) if start == end >= self.stations]
-        ] = True
         graphs: dict[Hashable, LaneGraph] = {}
         kinds: dict[Hashable, Kind] = {}
         self.kinds = []
@@ -104,7 +100,7 @@ class Site:
             if body not in graphs:
                 space = FreeSpace(Walls.of(scenario, robot), robot.size)
                 space = space.blocked_by(scenario.blockages) if scenario.blockages else space
-                graphs[body] = lane_graph(space, self.points, is_only_start, budget)
+                graphs[body] = lane_graph(space, self.points, self._is_only_start(), budget)
             if (body, drive) not in kinds:
                 kinds[body, drive] = Kind(graphs[body], drive, self._parking_nodes(graphs[body], robot))
             self.kinds.append(kinds[body, drive])
@@ -118,6 +114,11 @@ class Site:
 
     def _place(self, point: Point) -> int:
         return self._places.setdefault(point, len(self._places))
+
+    def _is_only_start(self) -> Bools:
+        """For each place, whether it is no station, and no end but that of the robot that starts there."""
+        ends = [end for start, end in zip(self.starts, self.ends, strict=True) if end != start]
+        return ~np.isin(np.arange(len(self.points)), self.origins + self.targets + ends)
 
     def _parking_nodes(self, graph: LaneGraph, robot: Robot) -> list[int]:
         """Where a robot stands in no aisle, at no aisle's mouth and on no station."""

@@ -8,8 +8,8 @@ from scipy.ndimage import shift, uniform_filter
 from scipy.spatial import KDTree
 
 from cbtamp_ros.flow.aisles import Aisles
-from cbtamp_ros.flow.dispatch import Outcome
-from cbtamp_ros.flow.site import Kind, Site
+from cbtamp_ros.flow.dispatch import PassResult
+from cbtamp_ros.flow.site import BusySite, Kind
 from cbtamp_ros.model.geometry import Floats, Ints
 
 _HEADINGS = 8
@@ -23,7 +23,7 @@ _HEAD_ON = ((1 - np.cos(_ANGLES[:, None] - _ANGLES)) / 2) ** 2
 class Flows:
     """Robots per second, by heading and by the square of a grid. They are counted for one kind of robot's sake."""
 
-    def __init__(self, site: Site, kind: Kind) -> None:
+    def __init__(self, site: BusySite, kind: Kind) -> None:
         self._site, self._kind = site, kind
         graph = kind.graph
         self._side, self._corner = graph.spacing / 1.5, np.array(site.scenario.bounds[:2])
@@ -34,7 +34,7 @@ class Flows:
         self._arcs_cut_up = self._cut_up(graph.points[graph.arcs])
         self._rates: Floats | None = None
 
-    def count(self, outcome: Outcome) -> None:
+    def count(self, outcome: PassResult) -> None:
         kinds = self._site.kinds
         pieces = [
             (*kinds[errand.robot].points[here[0]], *kinds[errand.robot].points[there[0]])

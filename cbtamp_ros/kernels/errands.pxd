@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 
 from cbtamp_ros.kernels.heap cimport Heap
-from cbtamp_ros.kernels.network cimport Network, Ways, any_yaw
+from cbtamp_ros.kernels.network cimport DrivenGraph, Ways, any_yaw
 from cbtamp_ros.kernels.reservations cimport Reservations
 
 cdef double _NEVER, _INSTANT, _AFTERMATH, _BAND, _PATIENCE, _LONGEST_UNREST
@@ -19,7 +19,7 @@ cdef class Stop:
 cdef class ErrandSearch:
     cdef Reservations _table
     cdef Heap _heap
-    cdef Network _network
+    cdef DrivenGraph _network
     cdef Stop _stop_0, _stop_1, _stop_2
     cdef long _searches, _intervals, _labels, _count, _robot
     cdef int[::1] _seen_in, _first, _last, _numbers
@@ -29,9 +29,9 @@ cdef class ErrandSearch:
     cdef public long work
 
     cpdef list plan(
-        self, long robot, Network network, long node, double yaw, double time, list stops, double bound, long most
+        self, long robot, DrivenGraph network, long node, double yaw, double time, list stops, double bound, long most
     )
-    cdef void _begin(self, long robot, Network network, double time, list stops)
+    cdef void _begin(self, long robot, DrivenGraph network, double time, list stops)
     cdef inline Stop _stop(self, long stage)
     cdef void _look_at(self, long node)
     cdef double _finish(self, long stage, double arrival)

@@ -7,7 +7,7 @@ import math
 
 from cbtamp_ros.kernels.arrays import doubled, doubles, integers
 from cbtamp_ros.kernels.heap import Heap
-from cbtamp_ros.kernels.network import Network, Ways, any_yaw
+from cbtamp_ros.kernels.network import DrivenGraph, Ways, any_yaw
 from cbtamp_ros.kernels.reservations import Reservations
 
 _NEVER, _INSTANT = math.inf, 1e-6
@@ -52,7 +52,7 @@ class ErrandSearch:
     def plan(
         self,
         robot: int,
-        network: Network,
+        network: DrivenGraph,
         node: int,
         yaw: float,
         time: float,
@@ -90,7 +90,7 @@ class ErrandSearch:
             self._expand(label, stop)
         return None
 
-    def _begin(self, robot: int, network: Network, time: float, stops: list[Stop]) -> None:
+    def _begin(self, robot: int, network: DrivenGraph, time: float, stops: list[Stop]) -> None:
         self._robot, self._network, self._since, self._count = robot, network, time, len(stops)
         self._stop_0, self._stop_1, self._stop_2 = stops[0], stops[min(1, len(stops) - 1)], stops[len(stops) - 1]
         self._searches += 1

@@ -11,7 +11,7 @@ cdef class Ways:
     cdef readonly int[::1] is_goal
 
 @cython.final
-cdef class Network:
+cdef class DrivenGraph:
     cdef readonly double[::1] xs, ys, headings, seconds
     cdef public double[::1] tolls
     cdef readonly int[::1] first_arc, heads, is_terminal

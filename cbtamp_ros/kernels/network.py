@@ -11,7 +11,7 @@ _NEVER, _HALF_TURN = math.inf, math.pi
 _ANY_YAW = 9.0
 
 
-class Network:
+class DrivenGraph:
     """The arcs out of a node are those from `first_arc[node]` up to that of the next. Each has an `opposite`.
 
     `pace` is the seconds that a radian of turning takes. A robot pays an arc's toll for driving it: the seconds

@@ -74,7 +74,7 @@ class Drive:
 
 @lru_cache(maxsize=256)
 def _braking(body: Body) -> float | None:
-    """A braking that loses as much time as Nav2's stop and the turn after it; None where that is next to nothing."""
+    """The braking that loses as much time as Nav2's stop and the turn after it; None where that is next to nothing."""
     if not body.turn_rate:
         return None
     ramp = body.braking_time / 2  # seconds that its wheels lose in starting, and again in stopping

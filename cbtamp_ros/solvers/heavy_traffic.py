@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cbtamp_ros.flow.dispatch import MOVES, Advice, Outcome, Policy
+from cbtamp_ros.flow.dispatch import MOVES, Advice, PassResult, Policy
 from cbtamp_ros.flow.lessons import Lessons
 from cbtamp_ros.flow.passes import Pass, Workers
 from cbtamp_ros.flow.paths import robot_plans
-from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.site import BusySite
 from cbtamp_ros.kernels.tours import Tours
 from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import Scenario
@@ -25,16 +25,15 @@ _SKETCH_MOVES, _MOST_MOVES = 300, 20_000  # of the tours, per job
 _STALL = 60  # rounds of endings with no gain
 _ENDING = 1.2, 7.0  # least and most turns per robot that are done again
 _HELD_UP = 1.0  # seconds that a job must lose to count as a conflict
-_MOST_DEFEATS = 2  # of a kind of lanes; one could be chance
 # More candidates and moves, and less greed, each give a better pass and a slower one.
 _CANDIDATES, _MOVES_PER_TURN = 8, 4000
 _GREED_OF_THE_SKETCH, _GREED, _GREED_IN_A_JAM = 1.0, 0.2, 0.4
 
 
 @dataclass(frozen=True, eq=False)
-class _Found:
-    site: Site
-    outcome: Outcome
+class _PassPlan:
+    site: BusySite
+    outcome: PassResult
     advice: Advice
 
     @property
@@ -59,7 +58,7 @@ class _Found:
 
 def solve(context: Context) -> bool:
     """False if it got through no pass: the site is too tight for its graph of lanes, or a task needs a relay."""
-    site = Site(context.scenario, context.budget)
+    site = BusySite(context.scenario, context.budget)
     tours = Tours(site.problem, context.rng.getrandbits(30))
     jobs = sorted(set(range(len(site.tasks))) - set(site.cargo.values()), key=lambda job: site.problem.releases[job])
     if not all(map(site.can_be_in_time, jobs)) or not all(map(tours.append, jobs)):
@@ -77,15 +76,16 @@ def _anneal(context: Context, tours: Tours, moves: int, hottest: float = 2.0, co
 
 
 def _work_allowed(scenario: Scenario, effort: float) -> float:
+    """Some seconds' worth, and more for a mission that is both long and crowded."""
     return effort * _WORK_PER_SECOND * min(2 + 0.12 * len(scenario.tasks), 10 + 0.65 * len(scenario.robots), 80)
 
 
 class _Loop:
-    def __init__(self, context: Context, site: Site, tours: Tours) -> None:
+    def __init__(self, context: Context, site: BusySite, tours: Tours) -> None:
         self._context, self._site, self._tours = context, site, tours
         self._lessons = Lessons(site)
         self._began, self._allowed = context.budget.work, _work_allowed(site.scenario, context.options.effort)
-        self._best: _Found | None = None
+        self._best: _PassPlan | None = None
 
     @property
     def _spent(self) -> float:
@@ -144,16 +144,16 @@ class _Loop:
         if len(lanes) > 1:
             lessons.compare_lanes(*outcomes)
 
-    def _offer(self, each: Pass, outcome: Outcome | None) -> bool:
+    def _offer(self, each: Pass, outcome: PassResult | None) -> bool:
         """True if it is the best pass yet."""
-        found = _Found(self._site, outcome, each.policy.advice) if outcome else None
+        found = _PassPlan(self._site, outcome, each.policy.advice) if outcome else None
         if found is None or (self._best and not found.cost.beats(self._best.cost, 0.0)):
             return False
         self._best = found
         self._context.offer_plan(found, found.cost, found.late)
         return True
 
-    def _learn_from(self, each: Pass, outcome: Outcome | None) -> None:
+    def _learn_from(self, each: Pass, outcome: PassResult | None) -> None:
         self._offer(each, outcome)
         if outcome is not None:
             conflicts = int((outcome.delays > _HELD_UP).sum())
@@ -161,7 +161,7 @@ class _Loop:
             if self._context.options.feedback:
                 self._lessons.learn(outcome)
 
-    def _improve_the_ending(self, workers: Workers, best: _Found) -> bool:
+    def _improve_the_ending(self, workers: Workers, best: _PassPlan) -> bool:
         if not self._context.options.feedback:
             self._run_whole_passes(workers)
             return True

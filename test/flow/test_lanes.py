@@ -9,7 +9,7 @@ from cbtamp_ros import RoadmapCache
 from cbtamp_ros.flow.aisles import Aisles
 from cbtamp_ros.flow.dispatch import Dispatch, Policy
 from cbtamp_ros.flow.lessons import Lessons
-from cbtamp_ros.flow.site import Site
+from cbtamp_ros.flow.site import BusySite
 from cbtamp_ros.model.budget import Budget
 
 TWO_CORRIDORS = [box(4, 0, 12, 1), box(4, 2, 12, 5), box(4, 6, 12, 7)]
@@ -20,7 +20,7 @@ def site_of(bounds, obstacles, robots=1, parcels=0):
     stations = {"west": {"at": [1, 3.5]}, "east": {"at": [bounds[2] - 1, 3.5]}}
     tasks = {f"p{n}": {"do": "carry", "from": "west", "to": "east"} for n in range(parcels + 1)}
     fleet = {f"r{n}": disc(2.5, 0.5 + n, skills={"carry": 1}) for n in range(robots)}
-    return Site(scenario_of(bounds, obstacles=obstacles, robots=fleet, stations=stations, tasks=tasks), Budget())
+    return BusySite(scenario_of(bounds, obstacles=obstacles, robots=fleet, stations=stations, tasks=tasks), Budget())
 
 
 def taught(site, orders):
@@ -31,7 +31,7 @@ def taught(site, orders):
 
 
 def test_halls_and_aisles_make_a_small_graph():
-    graph = Aisles(Site(scenario_of(**aisles(2, 4)), Budget()).kinds[0].graph).to_networkx()
+    graph = Aisles(BusySite(scenario_of(**aisles(2, 4)), Budget()).kinds[0].graph).to_networkx()
     long_aisles = [part for part, each in graph.nodes.items() if each["is_aisle"] and each["length"] > 4]
     assert sorted(round(graph.nodes[part]["pos"][0] - 0.55) for part in long_aisles) == [0, 2, 4, 6]
     assert [graph.degree(part) for part in long_aisles] == [2] * 4
@@ -60,7 +60,7 @@ def test_a_queue_becomes_the_delay_of_the_jobs_that_join_it():
     keys = aisles(5, 6)
     for number, task in enumerate(keys["tasks"].values()):
         task |= {"from": "shelf0_7", "to": "belt0"} if number < 5 else {"from": "shelf3_7", "to": "belt1"}
-    lessons, outcome = taught(Site(scenario_of(**keys), Budget()), [[0], [1], [2], [3, 4], [5]])
+    lessons, outcome = taught(BusySite(scenario_of(**keys), Budget()), [[0], [1], [2], [3, 4], [5]])
     assert outcome.delays[:5].max() > 5
     assert lessons.advice.delays[0] > lessons.advice.delays[5]
 
