@@ -6,6 +6,9 @@
   <maintainer email="maintainers@users.noreply.cbtampros.example">cbtamp_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <build_depend>cython3</build_depend>
+  <build_depend>python3-dev</build_depend>
+
   <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
@@ -47,6 +50,7 @@
   <exec_depend condition="$CBTAMP_ROLE != robot and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

@@ -1,30 +1,42 @@
 """How long a robot takes to drive and to turn.
 
 A path is a chain of straight pieces. A robot with a turn rate stops and turns on the spot between them, which is
-never faster than Nav2 rounding the corner. One with an acceleration starts and ends each piece at rest.
+never faster than Nav2 rounding the corner. One with an acceleration starts and ends each piece at rest. Nav2 brings a
+fast robot to rest more slowly than its wheels could, and so does its plan.
 """
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
+from cbtamp_ros.kernels.profile import Profile
 from cbtamp_ros.model.scenario import Robot
+from cbtamp_ros.model.tracking import Body
 
 # Both apply to robots with a turn rate, that is, real ones.
 SETTLE = 0.5  # seconds that Nav2 loses in coming to rest at a goal
 HEADWAY = 1.0  # seconds that a robot may be early or late without touching another
-
-_RAMP_STEPS = 3  # pieces of constant speed in a ramp; more is truer, and more to test for collisions
+# Of the seconds lost in a stop, those that a robot with an acceleration makes up for at gentle corners.
+_MADE_UP = 0.35
+_LEAST_LOSS = 0.45  # seconds in a stop, below which a slow robot is planned to stop at once
 
 
 @dataclass(frozen=True)
 class Drive:
+    """`braking` is the mean deceleration in a stop, if that is less than the `acceleration`."""
+
     speed: float
     turn_rate: float | None = None
     acceleration: float | None = None
+    braking: float | None = None
 
     @classmethod
     def of(cls, robot: Robot) -> "Drive":
-        return cls(robot.speed, robot.turn_rate, robot.acceleration)
+        return cls(robot.speed, robot.turn_rate, robot.acceleration, _braking(Body.of(robot)))
+
+    @property
+    def has_ramps(self) -> bool:
+        return bool(self.acceleration or self.braking)
 
     @property
     def settle(self) -> float:
@@ -40,19 +52,35 @@ class Drive:
             return 0.0
         return abs((new_yaw - yaw + math.pi) % math.tau - math.pi) / self.turn_rate
 
+    def new_profile(self) -> Profile:
+        return Profile(self.speed, self.acceleration or math.inf, self.braking or self.acceleration or math.inf)
+
+    @property
+    def ramp_loss(self) -> float:
+        """Seconds that starting and stopping add to a long piece."""
+        return sum(self.speed / (2 * rate) for rate in (self.acceleration, self.braking or self.acceleration) if rate)
+
     def driving(self, length: float) -> float:
-        if self.acceleration is None:
-            return length / self.speed
-        peak = min(self.speed, math.sqrt(length * self.acceleration))
-        return length / peak + peak / self.acceleration if peak else 0.0
+        return self.new_profile().driving(length) if self.has_ramps else length / self.speed
 
     def profile(self, length: float) -> list[tuple[float, float]]:
         """(seconds, share of the length) knots of one piece, between which the speed is constant."""
-        total = self.driving(length)
-        if self.acceleration is None:
-            return [(0.0, 0.0), (total, 1.0)]
-        ramp = min(self.speed / self.acceleration, total / 2)
-        times = [ramp * step / _RAMP_STEPS for step in range(_RAMP_STEPS + 1)]
-        rising = [(time, self.acceleration * time**2 / 2 / length) for time in times]
-        falling = [(total - time, 1 - share) for time, share in reversed(rising)]
-        return rising + falling[total - 2 * ramp < 1e-6 :]
+        if not self.has_ramps:
+            return [(0.0, 0.0), (length / self.speed, 1.0)]
+        profile = self.new_profile()
+        profile.lay_out(length)
+        return [(profile.seconds[knot], profile.metres[knot] / length) for knot in range(profile.knots)]
+
+
+@lru_cache(maxsize=256)
+def _braking(body: Body) -> float | None:
+    """The braking that loses as much time as Nav2's stop and the turn after it; None where that is next to nothing."""
+    if not body.turn_rate:
+        return None
+    ramp = body.braking_time / 2  # seconds that its wheels lose in starting, and again in stopping
+    loss = body.stopping_loss + body.turning_loss
+    if body.rated_acceleration:
+        loss, least = loss - _MADE_UP, ramp
+    else:
+        loss, least = loss + ramp, _LEAST_LOSS
+    return body.speed / (2 * loss) if loss > least else None

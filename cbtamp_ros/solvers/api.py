@@ -6,6 +6,7 @@ import os
 import random
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from cbtamp_ros.model.budget import Budget, OutOfTimeError
 from cbtamp_ros.model.errors import ImpossibleError, InputError, InvalidPlanError, NoPlanError
@@ -15,11 +16,12 @@ from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.solvers import belief, cbtamp, prioritized, tmp_cbs
+from cbtamp_ros.solvers import belief, by_traffic, cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.planners import check_task_planner
+from cbtamp_ros.tasking.station_load import check_station_loads
 from cbtamp_ros.validation import find_faults
 
 SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
@@ -47,13 +49,15 @@ def plan(
     progress: Callable[[Progress], None] | None = None,
     stop: Callable[[], bool] | None = None,
     roadmaps: RoadmapCache | None = None,
+    feedback: bool = True,
 ) -> Plan:
     """Decide who does what, along which path and when.
 
     The search improves its plan until it stalls, `time_limit` seconds have passed, or `stop` returns true. `effort`
     scales how long it tries before it counts as stalled. `progress` is called for each better plan and a few times a
     second. Keep one `roadmaps` cache to plan faster on the same site again. `suboptimality` and `lattice` are for the
-    solver `tmp-cbs`; docs/solvers.md explains them.
+    solver `tmp-cbs`; docs/solvers.md explains them. Without `feedback`, conflicts teach the task planner nothing; that
+    is for comparison.
 
     Raises `InputError` for a bad option, `ImpossibleError` if no plan exists, and `NoPlanError` if none was found.
     """
@@ -63,7 +67,7 @@ def plan(
         nonlocal reported
         reported = budget.elapsed
         if progress is not None:
-            best, cost = (context.best, context.best_cost) if context.has_plan else (None, None)
+            best, cost = (context.found, context.best_cost) if context.has_plan else (None, None)
             progress(Progress(reported, best.makespan if best else None, cost.value if cost else None))
 
     def pulse() -> bool:
@@ -72,11 +76,16 @@ def plan(
         return stop is not None and stop()
 
     budget = Budget(time_limit, pulse)
-    options = Options(task_planner, effort, None if pddl_dir is None else user_path(pddl_dir), suboptimality, lattice)
+    pddl_path = None if pddl_dir is None else user_path(pddl_dir)
+    options = Options(task_planner, effort, pddl_path, suboptimality, lattice, feedback)
     _check_options(solver, time_limit, options)
     context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
+    check_station_loads(scenario)
     try:
-        _search(context, SOLVERS[solver])
+        if solver == "cbtamp":
+            by_traffic.solve(context, partial(_search, context, cbtamp.solve))
+        else:
+            _search(context, SOLVERS[solver])
     except OutOfTimeError as error:
         if isinstance(error.__cause__, StuckError):
             context.note_stuck(error.__cause__)
@@ -131,14 +140,17 @@ def _check_options(solver: str, time_limit: float, options: Options) -> None:
 
 
 def _validated_plan(context: Context, solver: str) -> Plan:
-    if context.best is None or not context.has_plan:
+    if context.found is None or not context.has_plan:
         failure = context.failure or NoPlanError("the search had not got that far; raise the time limit")
         raise NoPlanError(f"no plan found in {context.budget.elapsed:.1f} s: {failure}", failure.tasks, failure.robots)
     robots = {
         name: replace(robot, covariance=context.covariances.get(name))
-        for name, robot in context.best.robot_plans().items()
+        for name, robot in context.found.robot_plans().items()
     }
     found = measure(context.scenario, solver, robots)
     if faults := find_faults(context.scenario, found):
         raise InvalidPlanError("\n".join([f"the solver '{solver}' made an unsound plan, which is a bug:", *faults]))
+    if "bound" in context.stats:
+        cost = found.sum_of_costs if context.scenario.objective == "sum_of_costs" else found.makespan
+        context.stats["gap"] = max(1 - context.stats["bound"] / cost, 0.0) if cost else 0.0
     return replace(found, stats={"seconds": context.budget.elapsed, "cut_short": False, **context.stats})

@@ -17,6 +17,9 @@ from cbtamp_ros.tasking.timed_steps import task_plan_of
 
 _PRECISION = 1e-3  # seconds
 _MOST_NODES = 150_000  # open at once; about 0.7 GB
+# The search ends if its gap has not shrunk by this share for some work. A wide one may hide a better plan.
+_LEAST_CLOSING = 0.1
+_PATIENCE, _PATIENCE_IF_WIDE, _WIDE_GAP = 25_000, 100_000, 0.02
 
 
 def solve(context: Context, model: TaskModel) -> None:
@@ -41,7 +44,14 @@ def solve(context: Context, model: TaskModel) -> None:
         RobotwiseAllocation.root(network, budget) if can_partition(network) else StepwiseAllocation.root(network)
     )
     upper = incumbent()
+    gap, give_up_at = math.inf, math.inf
     while frontier.bound * options.suboptimality < upper - _PRECISION and len(frontier) < _MOST_NODES:
+        if upper - frontier.bound < (1 - _LEAST_CLOSING) * gap:
+            gap = upper - frontier.bound
+            give_up_at = budget.work + options.effort * (_PATIENCE_IF_WIDE if gap > _WIDE_GAP * upper else _PATIENCE)
+        elif budget.work > give_up_at:
+            stats["stalled"] = True
+            break
         stats["bound"] = frontier.bound
         stats["nodes"] += 1
         node, floor = frontier.pop()
