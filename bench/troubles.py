@@ -40,7 +40,14 @@ def random_troubles(scenario: Scenario, plan: Plan, seed: int) -> tuple[list[Fau
         draw = _mishap if kind in get_args(MishapKind) else _fault
         troubles.append(draw(rng, kind, robot, at, plan))
     faults = [each for each in troubles if isinstance(each, Fault)]
+    faults = [fault for fault in faults if not any(_hides(other, fault) for other in faults)]
     return faults, [each for each in troubles if isinstance(each, Mishap)]
+
+
+def _hides(fault: Fault, push: Fault) -> bool:
+    """No software survives a robot's being moved while it gives no pose."""
+    is_meanwhile = fault.robot == push.robot and fault.at <= push.at <= fault.at + fault.seconds
+    return push.kind == "push" and fault.kind in ("silent", "blind", "dead") and is_meanwhile
 
 
 def _fault(rng: random.Random, kind: FaultKind, robot: str, at: float, plan: Plan) -> Fault:

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from fleet_sites import finish, planned, run_to, simulation
+from fleet_sites import finish, planned, pose_of, run_to, simulation, strike
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -90,3 +90,18 @@ def test_the_steady_clock_keeps_every_step_forward_and_drops_every_step_back(rea
     for index in range(1, len(readings)):
         expected = max(readings[index] - readings[index - 1], 0)
         assert math.isclose(steady[index] - steady[index - 1], expected, abs_tol=1e-6)
+
+
+def test_a_blind_robot_keeps_its_way_when_monitor_and_executor_have_both_forgotten_how_far_it_got():
+    sim = simulation("lone")
+    run_to(sim, 3)
+    sim.down.add(MONITOR)
+    sim.run(6)
+    strike(sim, "blind", "a")
+    strike(sim, "stall", "a")
+    sim.run(2)
+    sim.restart("a", has_lost_its_file=True)
+    sim.restart(MONITOR, has_lost_its_file=True)
+    sim.run(3)
+    word, route = sim.fleet_state.robots["a"], sim.monitor.tracks["a"].route
+    assert route.is_near(pose_of(sim, "a").point, word.progress, word.limit, 0.05)

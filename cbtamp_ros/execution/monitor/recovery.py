@@ -32,7 +32,7 @@ class Recovery:
             if route and status and status.mission:
                 clearance.limit = min(max(clearance.limit, status.sent), route.last)
                 clearance.go = clearance.go or status.working
-                if not (clearance.needs_replan or _is_on_stretch(clearance, route)):  # its executor has forgotten too
+                if not (clearance.needs_replan or _is_on_stretch(track, route)):  # its executor has forgotten too
                     clearance.limit = max(clearance.limit, self._farthest(track, route, self._recalled))
             elif route and (route.itinerary.lost or now - self._began >= lost_after):
                 self._assume_the_most(track, route, self._recalled)
@@ -76,6 +76,7 @@ class Recovery:
         return farthest
 
 
-def _is_on_stretch(clearance: Clearance, route: Route) -> bool:
-    pose, leeway = clearance.pose, route.body.leeway
+def _is_on_stretch(track: Track, route: Route) -> bool:
+    """By a pose that this monitor has seen. The one that the planner recalls may be long past."""
+    clearance, pose, leeway = track.clearance, track.poses.claimed, route.body.leeway
     return pose is not None and route.is_near(pose.point, clearance.progress, clearance.limit, leeway)
