@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from cbtamp_ros.execution.clock import SteadyClock
 from cbtamp_ros.execution.codec import decode, encode
+from cbtamp_ros.execution.monitor.recovery import Recovery
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.sim.simulation import COORDINATOR, MONITOR
 
@@ -105,3 +106,16 @@ def test_a_blind_robot_keeps_its_way_when_monitor_and_executor_have_both_forgott
     sim.run(3)
     word, route = sim.fleet_state.robots["a"], sim.monitor.tracks["a"].route
     assert route.is_near(pose_of(sim, "a").point, word.progress, word.limit, 0.05)
+
+
+def test_a_monitor_with_no_memory_takes_a_robot_that_is_past_the_limit_that_the_planner_recalls():
+    sim = simulation("lone")
+    run_to(sim, 3)
+    recalled = sim.fleet_state
+    run_to(sim, 20)
+    track = sim.monitor.tracks["a"]
+    recovery = Recovery(sim.monitor.tracks, sim.monitor._dispatcher, recalled.time, is_amnesic=True)
+    track.poses.claimed = None
+    recovery.advance(recalled.time, recalled, lost_after=40)
+    assert not recovery.unaccounted
+    assert track.clearance.limit >= track.clearance.progress > recalled.robots["a"].limit

@@ -68,6 +68,7 @@ class Recovery:
         if old and old.limit >= route.first:
             unwatched = route.body.speed * (self._began - recalled.time)
             farthest = min(farthest, route.ahead(min(old.limit, route.last), unwatched + route.body.approach))
+        farthest = max(farthest, track.clearance.progress)
         routes = {name: each.route for name, each in self._tracks.items() if each.route}
         progress = {name: self._tracks[name].clearance.progress for name in routes}
         if self.unaccounted == {track.name}:  # or the others may be farther on than we know
