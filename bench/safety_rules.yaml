@@ -275,3 +275,9 @@ A call is made only in place:
   code: "call.is_about_to_start and not stance.has_stayed"
   without: "False"
   test: moved_just_before_its_call
+
+A refuted pose that comes back is heard again:
+  file: monitor/credibility.py
+  code: 'hearing and hearing.testimony == "refuted":'
+  without: "False:"
+  test: undoes_a_false_jump

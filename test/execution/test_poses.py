@@ -236,3 +236,10 @@ def test_a_robot_that_goes_blind_stops_within_its_margin_of_what_it_was_cleared_
     assert pose_of(sim, "a").x < 6 + 0.06
     assert alarms(sim) == {("a", "stale")}
     finish(sim)
+
+
+def test_a_push_that_undoes_a_false_jump_does_not_end_the_doubt():
+    faults = "- {at: 3, robot: a, fault: jump, by: [0, 0.5]}\n- {at: 8, robot: a, fault: push, by: [0, -0.5]}"
+    sim = simulation("lone", faults)
+    run_to(sim, 15)
+    assert sim.fleet_state.robots["a"].doubt.is_refuted

@@ -55,6 +55,9 @@ class PoseJudge:
             poses.doubt, poses.is_unbroken = poses.doubt if track.route else None, True
         elif not poses.is_unbroken and track.route and is_heard and not is_amnesic:
             poses.doubt, poses.is_unbroken = poses.doubt or self._check_after_gap(track, track.route, now), True
+        hearing = self._hearings.get(track.name)
+        if earlier and poses.claimed and not poses.doubt and hearing and hearing.testimony == "refuted":
+            poses.doubt = _unwitnessed_doubt(track, now, poses.claimed)  # a push, too, can make a false pose come back
         pose, may_be_in_wall = poses.claimed, poses.doubt or track.route is None or track.symptoms.off_path
         if pose and may_be_in_wall and self._floor and not self._floor.is_free(pose.point):
             doubt = poses.doubt or _unwitnessed_doubt(track, now, pose)
