@@ -17,6 +17,8 @@ from cbtamp_ros.sim.pursuit import CYCLE, SEARCH_DISTANCE, Pursuit
 FAILURE_TOLERANCE = 3.0
 MOVEMENT_RADIUS, MOVEMENT_ALLOWANCE = 0.5, 30.0
 _COLLISION_HORIZON = 1.0
+_FOOTPRINT_PADDING = 0.01  # Nav2's default
+_ARC_STEP = 0.05  # metres: a costmap cell
 
 
 @dataclass(eq=False)
@@ -119,18 +121,19 @@ class ControllerServer:
             self.abort(ports.INVALID_PATH)
         elif body.turn_rate:
             speed, spin = pursuit.command(pose, self._chassis.spin)
-            ahead = min(speed * _COLLISION_HORIZON, math.dist(here, pursuit.carrot(here))) if blocks else 0.0
-            front = here[0] + ahead * math.cos(pose.yaw), here[1] + ahead * math.sin(pose.yaw)
-            return None if self._is_blocked(now, here, front, blocks) else Command(speed, spin)
-        elif not self._is_blocked(now, here, pursuit.carrot(here), blocks):
+            reach = min(speed * _COLLISION_HORIZON, math.dist(here, pursuit.carrot(here))) if blocks else 0.0
+            way = _arc(self._chassis.pose, spin / speed, reach) if reach else []
+            return None if self._is_blocked(now, way, blocks) else Command(speed, spin)
+        elif not self._is_blocked(now, _slide(self._chassis.pose.point, here, pursuit.carrot(here)), blocks):
             x, y = pursuit.glide(here, body.speed * self._chassis.power * CYCLE)
             self._chassis.slide(x - pose.x, y - pose.y, pursuit.yaw if self._chassis.power else pose.yaw)
             return Command(slide=(x - pose.x, y - pose.y))
         return None
 
-    def _is_blocked(self, now: float, here: Point, front: Point, blocks: Shape | None) -> bool:
-        radius = self._chassis.body.radius
-        if blocks is None or front == here or not shapely.dwithin(blocks, shapely.LineString([here, front]), radius):
+    def _is_blocked(self, now: float, way: Sequence[Point], blocks: Shape | None) -> bool:
+        """The `way` starts at the true pose: the local costmap is in `odom`, which localisation leaves alone."""
+        footprint = self._chassis.body.radius + _FOOTPRINT_PADDING
+        if blocks is None or not way or not shapely.dwithin(blocks, shapely.LineString(way), footprint):
             self._blocked_since = None
             return False
         if self._blocked_since is None:
@@ -138,3 +141,17 @@ class ControllerServer:
         if now - self._blocked_since > FAILURE_TOLERANCE:
             self.abort(ports.PATIENCE_EXCEEDED)
         return True
+
+
+def _arc(start: Pose, curvature: float, length: float) -> list[Point]:
+    steps = math.ceil(length / _ARC_STEP)
+    step, points = length / steps, [start.point]
+    for index in range(steps):
+        (x, y), yaw = points[-1], start.yaw + index * step * curvature
+        points.append((x + step * math.cos(yaw), y + step * math.sin(yaw)))
+    return points
+
+
+def _slide(start: Point, believed: Point, carrot: Point) -> list[Point]:
+    end = start[0] + carrot[0] - believed[0], start[1] + carrot[1] - believed[1]
+    return [start, end] if end != start else []

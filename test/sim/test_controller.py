@@ -19,6 +19,7 @@ class Rig:
     def __init__(self):
         self.chassis = Chassis(Body(0.22, 0.15, 0.24, 1.0), Pose(0.0, 0.0, 0.0))
         self.server, self.time, self.track, self.blocks = ControllerServer(self.chassis), 0.0, [], None
+        self.error = 0.0
 
     def send(self, *corners, dense=True):
         """Returns the list that will hold the goal's result."""
@@ -33,7 +34,8 @@ class Rig:
         end = self.time + seconds
         while self.time < end - 1e-9 and not until:
             self.time += CYCLE
-            self.server.cycle(self.time, self.chassis.pose, self.blocks)
+            x, y, yaw = self.chassis.pose
+            self.server.cycle(self.time, Pose(x, y + self.error, yaw), self.blocks)
             self.track.append(self.chassis.pose.point)
 
 
@@ -119,4 +121,13 @@ def test_it_stops_before_an_obstacle_and_loses_patience(rig):
     results = rig.send((0, 0), (3, 0))
     rig.run(20, until=results)
     assert results == [GoalResult("aborted", ports.PATIENCE_EXCEEDED)]
-    assert 0.35 <= 1.5 - rig.chassis.pose.x <= 0.46
+    assert 0.35 <= 1.5 - rig.chassis.pose.x <= 0.47
+
+
+@pytest.mark.parametrize(("error", "status"), [(0.1, "succeeded"), (-0.1, "aborted")])
+def test_it_sees_an_obstacle_from_where_it_truly_is(rig, error, status):
+    rig.blocks, rig.error = shapely.box(1.5, 0.22, 2, 1), error
+    results = rig.send((0, 0), (3, 0))
+    rig.run(25, until=results)
+    assert [result.ending for result in results] == [status]
+    assert shapely.LineString(rig.track).distance(rig.blocks) > 0.22
