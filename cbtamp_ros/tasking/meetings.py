@@ -24,6 +24,7 @@ _UNITS = np.column_stack([np.cos(_HEADINGS), np.sin(_HEADINGS)])
 _AT_PLACE = np.concatenate([np.zeros((1, 2)), *(_UNITS * radius for radius in (0.05, 0.1, 0.25, 0.5, 0.75, 0.95))])
 _AT_BORDER = np.concatenate([np.zeros((1, 2)), _UNITS[::2] * 0.3])
 _AT_GAP = np.array(sorted(itertools.product(np.linspace(-0.4, 0.4, 17), repeat=2), key=lambda xy: math.hypot(*xy)))
+_ROUND_GAP = np.array(list(itertools.product(np.linspace(-1.0, 1.0, 81), repeat=2)))
 
 _Space: TypeAlias = tuple[Roadmap, int]  # a roadmap and one of its connected parts
 
@@ -39,6 +40,7 @@ class _MeetingPoint(NamedTuple):
     point: Point
     offsets: Floats
     heading: float | None = None
+    is_gap: bool = False
 
 
 def find_meetings(scenario: Scenario, fleet: Sequence[Agent], places: Places) -> list[Meeting]:
@@ -112,7 +114,7 @@ def _gaps(pair: tuple[Agent, Agent], reach: float, walls: Walls) -> Iterator[_Me
         middle = between((ax, ay), (bx, by), 0.5)
         if len(found) < _GAPS and all(math.dist(middle, known) > near / 2 for known in found):
             found.append(middle)
-            yield _MeetingPoint(middle, _AT_GAP, bearing((ax, ay), (bx, by)))
+            yield _MeetingPoint(middle, _AT_GAP, bearing((ax, ay), (bx, by)), is_gap=True)
 
 
 def _border_points(zones: list[Shape], trips: list[tuple[Point, Point]]) -> list[Point]:
@@ -147,4 +149,17 @@ def _stand_at(
         if good.any():
             (ax, ay), (bx, by) = here[good.argmax()].tolist(), there[good.argmax()].tolist()
             return (ax, ay), (bx, by)
+    return _nearest_across(site.point, pair, reach, walls) if site.is_gap and walls else None
+
+
+def _nearest_across(gap: Point, pair: tuple[Agent, Agent], reach: float, walls: Walls) -> tuple[Point, Point] | None:
+    """For a gap that can be bridged only from the tips of two corners, which fixed headings miss."""
+    around = gap + _ROUND_GAP
+    here, there = (around[_can_stand(agent, around)] for agent in pair)
+    touching = pair[0].robot.size + pair[1].robot.size
+    close = KDTree(here).sparse_distance_matrix(KDTree(there), touching + reach * 0.999, output_type="ndarray")
+    close = np.sort(close[close["v"] >= touching], order="v")
+    ends = np.stack([here[close["i"]], there[close["j"]]], axis=1)
+    for (ax, ay), (bx, by) in ends[~walls.crossed_by(shapely.linestrings(ends))][:1].tolist():
+        return (ax, ay), (bx, by)
     return None

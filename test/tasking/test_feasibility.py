@@ -1,6 +1,9 @@
 """What is impossible is named at once, with what is at fault."""
 
+from dataclasses import replace
+
 import pytest
+import shapely
 from builders import box, disc, scenario_of, two_rooms
 
 from cbtamp_ros import ImpossibleError, plan
@@ -52,6 +55,20 @@ def test_a_payload_that_no_chain_of_robots_can_move():
     tasks = {"parcel": {"do": "carry", "from": "dock", "to": "shelf"}}
     with pytest.raises(ImpossibleError, match="no chain of handovers"):
         plan(scenario_of(**BASE | {"robots": robots, "zones": zones, "tasks": tasks}))
+
+
+@pytest.mark.parametrize("y", [4.15, 4.17])
+def test_a_payload_crosses_a_gap_that_only_two_corners_bridge(y):
+    carrier = {"radius": 0.175, "margin": 0.15, "skills": {"carry": 1}}
+    site = scenario_of(
+        obstacles=[box(4, 0, 4.5, 3.87), box(4, 4.92, 4.5, 6)],
+        robots={"ada": disc(2, 5, **carrier), "bob": disc(6, 2, **carrier)},
+        stations=BASE["stations"],
+        tasks={"parcel": {"do": "carry", "from": "dock", "to": "shelf"}},
+    )
+    dead_robot = shapely.LineString([(4.91, y), (10, y)]).buffer(0.325)
+    made = plan(replace(site, blockages=(dead_robot,)), effort=0.05)
+    assert "give" in [action.kind for action in made.robots["ada"].actions]
 
 
 @pytest.mark.parametrize(
