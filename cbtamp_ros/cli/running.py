@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import os
+from dataclasses import replace
 
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import check_writable, write_atomically
@@ -72,9 +73,8 @@ def conclude(scenario: Scenario, run: Run, arguments: argparse.Namespace) -> int
         print(f"{'not at its end':<14} {robot}: {reason}")
     if since := run.stats.get("recorded_from"):
         print(f"{'poses':<14}kept only from {since:.0f} s on; record_megabytes sets how many")
-    faults = find_faults(scenario, run) if run.outcome == "done" and not since else []
-    # A mission starts from wherever its robots are.
-    for fault in [fault for fault in faults if "begin at its start" not in fault][:_MOST_FAULTS_SHOWN]:
+    faults = find_faults(_as_begun(scenario, run), run) if run.outcome == "done" and not since else []
+    for fault in faults[:_MOST_FAULTS_SHOWN]:
         print(f"{'rule broken':<14}{fault}")  # localisation was worse than the margins allow for
     if arguments.output:
         print(f"{'run record':<14}{arguments.output}")
@@ -82,3 +82,9 @@ def conclude(scenario: Scenario, run: Run, arguments: argparse.Namespace) -> int
         write_atomically(arguments.page, render_page(Scene(scenario, run, Layers())))
         print(f"{'watch it':<14}{arguments.page}")
     return 0 if run.outcome == "done" else 1
+
+
+def _as_begun(scenario: Scenario, run: Run) -> Scenario:
+    """A mission starts from wherever its robots are."""
+    robots = {name: replace(robot, start=run.robots[name].pose_at(0.0)) for name, robot in scenario.robots.items()}
+    return replace(scenario, robots=robots)

@@ -183,7 +183,7 @@ class PathFollower:
         """The end of the next goal. Nav2 does not move for a goal within its tolerance, so that counts as reached."""
         while True:
             end = min(target, route.goal_end(self.progress))
-            if end == self.progress or not self.is_at(route, pose, end, None, route.body.goal_tolerance):
+            if end <= self.progress or not self.is_at(route, pose, end, None, route.body.goal_tolerance):
                 return end
             self.advance(end)
 
