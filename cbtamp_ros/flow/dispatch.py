@@ -54,14 +54,17 @@ class Policy:
 
 @dataclass(frozen=True, eq=False)
 class PassResult:
-    """`finishes` are by robot, and `ends` and `delays` by job. A turn is a time, and the errands by then."""
+    """`finishes` are by robot, and `ends` and `delays` by job. A turn is a time, and the errands by then.
+
+    `pieces` has a row for each straight move: its robot, and the x and y of both its ends.
+    """
 
     errands: list[Errand]
     finishes: list[float]
     ends: Floats
     delays: Floats
     turns: list[tuple[float, int]]
-    driving: float
+    pieces: Floats
 
     @property
     def makespan(self) -> float:
@@ -128,28 +131,22 @@ class Dispatch:
             if again != math.inf:
                 heapq.heappush(queue, (now + _RETRY_AFTER if again is None else again, robot))
             self._budget.spend(floor.work - work + self._policy.moves // MOVES + 1)
-        return PassResult(floor.errands, self._finishes(), self._ends, self._delays, self._turns, self._driving())
+        return self._result()
 
     def _is_open(self, job: int) -> bool:
         return math.isnan(self._ends[job])
 
-    def _finishes(self) -> list[float]:
-        """When each robot last moves or works."""
-        finishes = [0.0] * len(self._site.robots)
+    def _result(self) -> PassResult:
+        finishes, pieces = [0.0] * len(self._site.robots), []
         for robot, corners in self._floor.ways():
+            points = self._site.kinds[robot].points
             for here, there in itertools.pairwise(corners):
+                if here[0] != there[0]:
+                    pieces.append((robot, *points[here[0]], *points[there[0]]))
                 if here[0] != there[0] or here[4] < there[4]:
                     finishes[robot] = there[1]
-        return finishes
-
-    def _driving(self) -> float:
-        """Seconds at full speed."""
-        kinds = self._site.kinds
-        return sum(
-            math.dist(kinds[robot].points[here[0]], kinds[robot].points[there[0]]) / kinds[robot].drive.speed
-            for robot, corners in self._floor.ways()
-            for here, there in itertools.pairwise(corners)
-        )
+        rows = np.array(pieces, dtype=float).reshape(-1, 5)
+        return PassResult(self._floor.errands, finishes, self._ends, self._delays, self._turns, rows)
 
     def _take_turn(self, robot: int, now: float) -> float | None:
         """When the robot's next turn is; None if it can do nothing now."""

@@ -34,18 +34,12 @@ class Kind:
         self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
         self.stride = drive.driving(graph.spacing) + drive.turning(0.0, math.pi / 2)  # seconds of a short move
         self._free_ways: dict[tuple[int, float], Ways] = {}
-        self._tolled_ways: dict[tuple[int, float], Ways] = {}
-        self._ways, self._tolls = self._free_ways, np.empty(0)
+        self._ways = self._free_ways
 
     def set_tolls(self, tolls: Floats | None) -> None:
-        charged = np.asarray(self.network.tolls)[: len(self.graph.arcs)]
-        if tolls is None:
-            charged[:], self._ways = 0.0, self._free_ways
-        elif not np.array_equal(tolls, self._tolls):
-            charged[:], self._tolls = tolls, tolls
-            self._ways = self._tolled_ways = {}
-        else:
-            charged[:], self._ways = tolls, self._tolled_ways
+        charged, wanted = np.asarray(self.network.tolls)[: len(self.graph.arcs)], 0.0 if tolls is None else tolls
+        if np.any(charged != wanted):
+            charged[:], self._ways = wanted, self._free_ways if tolls is None else {}
 
     def ways(self, place: int, yaw: float) -> Ways:
         """To a place, or with -1 to wherever a robot may park."""
@@ -135,6 +129,11 @@ class BusySite:
             stops.append(kind.stop(self.targets[job], self.target_yaws[job], seconds))
         return stops
 
+    def overdue(self, ends: Floats) -> Floats:
+        """By how much each job misses its deadline."""
+        seconds = ends - self.problem.deadlines
+        return np.where(seconds > 1e-6, seconds, 0.0)
+
     def can_be_in_time(self, job: int) -> bool:
         """Whether some robot would meet a job's deadline if it had the site to itself."""
         problem = self.problem
@@ -185,14 +184,12 @@ class BusySite:
         count = len(self.points)
         yaws = {end: open_yaw(robot.end_yaw) for end, robot in zip(self.ends, self.robots, strict=True) if end >= 0}
         yaws |= dict(zip(self.origins + self.targets, self.origin_yaws + self.target_yaws, strict=True))
-        facing, table = (
-            np.array([yaws.get(place, any_yaw()) for place in range(count)]),
-            np.full((count, count), math.inf),
-        )
+        facing = np.array([yaws.get(place, any_yaw()) for place in range(count)])
+        table = np.full((count, count), math.inf)
         for place, yaw in yaws.items():
             budget.spend()
             ways = kind.ways(place, yaw)
-            turns = np.abs(np.angle(np.exp(1j * (np.asarray(ways.yaws)[:count] - facing))))
+            turns = np.abs(wrap(np.asarray(ways.yaws)[:count] - facing))
             turning = kind.network.pace * np.where(facing == any_yaw(), math.pi / 2, turns)
             table[:, place] = np.asarray(ways.seconds)[:count] + turning + kind.drive.settle
         np.fill_diagonal(table, 0.0)

@@ -26,8 +26,7 @@ def solve(context: Context, plan_whole_tours: Callable[[], None]) -> None:
             plan_whole_tours()
             if context.has_plan:
                 return
-    has_won = heavy_traffic.solve(context) and context.found is not context.best
-    if has_won and (context.has_plan or len(tasks) > _MOST_TASKS_FOR_A_SECOND_TRY):
+    if heavy_traffic.solve(context) and (context.has_plan or len(tasks) > _MOST_TASKS_FOR_A_SECOND_TRY):
         return
     if not context.has_plan:
         context.forget_best()

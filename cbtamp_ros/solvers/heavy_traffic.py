@@ -45,19 +45,22 @@ class _PassPlan:
 
     @property
     def late(self) -> dict[str, float]:
-        overdue = self.outcome.ends - self.site.problem.deadlines
-        return {self.site.tasks[job].name: float(overdue[job]) for job in np.flatnonzero(overdue > 1e-6)}
+        overdue = self.site.overdue(self.outcome.ends)
+        return {self.site.tasks[job].name: float(overdue[job]) for job in np.flatnonzero(overdue)}
 
     @property
     def cost(self) -> Cost:
         site, finishes = self.site, self.outcome.finishes
         total = self.outcome.ends.sum() + sum(time for time, end in zip(finishes, site.ends, strict=True) if end >= 0)
-        driving = self.outcome.driving if site.scenario.objective == "makespan_and_distance" else 0.0
+        pieces, speeds = self.outcome.pieces, np.array([robot.speed for robot in site.robots])
+        driving = float((np.hypot(*(pieces[:, 3:] - pieces[:, 1:3]).T) / speeds[pieces[:, 0].astype(int)]).sum())
         return Cost(sum(self.late.values()), objective_value(site.scenario.objective, finishes, float(total), driving))
 
 
 def solve(context: Context) -> bool:
-    """False if it got through no pass: the site is too tight for its graph of lanes, or a task needs a relay."""
+    """Whether it bettered the context's plan. It gets through no pass if the site is too tight for its graph of lanes,
+    or if a task needs a relay.
+    """
     site = BusySite(context.scenario, context.budget)
     tours = Tours(site.problem, context.rng.getrandbits(30))
     jobs = sorted(set(range(len(site.tasks))) - set(site.cargo.values()), key=lambda job: site.problem.releases[job])
@@ -77,7 +80,7 @@ def _anneal(context: Context, tours: Tours, moves: int, hottest: float = 2.0, co
 
 def _work_allowed(scenario: Scenario, effort: float) -> float:
     """Some seconds' worth, and more for a mission that is both long and crowded."""
-    return effort * _WORK_PER_SECOND * min(2 + 0.12 * len(scenario.tasks), 10 + 0.65 * len(scenario.robots), 80)
+    return effort * _WORK_PER_SECOND * min(2 + 0.17 * len(scenario.tasks), 14 + 0.75 * len(scenario.robots), 80)
 
 
 class _Loop:
@@ -112,7 +115,7 @@ class _Loop:
                 stalled = 0 if self._improve_the_ending(workers, self._best) else stalled + 1
         if self._best:
             context.record_polished()
-        return self._best is not None
+        return self._best is not None and context.found is self._best
 
     @property
     def _has_plan(self) -> bool:
@@ -132,10 +135,9 @@ class _Loop:
 
     def _run_whole_passes(self, workers: Workers) -> None:
         lessons = self._lessons
-        lanes, advices = list(lessons.lanes), [lessons.advice] * _ABREAST
-        if lanes != ["none"]:
-            tolls = lessons.tolls()
-            advices = [replace(lessons.advice, tolls=tolls[each]) for each in (lanes * _ABREAST)[:_ABREAST]]
+        lanes = list(lessons.lanes)
+        advices = [replace(lessons.advice, tolls=lessons.tolls(each)) for each in (lanes * _ABREAST)[:_ABREAST]]
+        if any(advice.tolls for advice in advices):
             self._context.budget.spend(self._site.work_of_ways)
         passes, outcomes = [Pass(self._policy(self._orders(), advice)) for advice in advices], []
         for each, outcome in zip(passes, workers.run(passes), strict=True):

@@ -50,7 +50,7 @@ def test_only_an_aisle_with_a_way_round_is_priced(obstacles, has_way_round):
 def test_driving_against_the_flow_costs_more_than_with_it():
     site = site_of((0, 0, 16, 7), TWO_CORRIDORS, robots=3, parcels=2)
     lessons, _ = taught(site, [[0], [1], [2]])
-    lanes, tolls = site.kinds[0].graph, lessons.tolls()["one_way"][0]
+    lanes, tolls = site.kinds[0].graph, lessons.tolls("one_way")[0]
     origins, targets = lanes.points[lanes.arcs][:, :, 0].T
     westwards, eastwards = (tolls[(a > 10) & (b < 6)].sum() for a, b in ((origins, targets), (targets, origins)))
     assert westwards > 10 * eastwards >= 0

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cbtamp_ros import ImpossibleError, NoPlanError, plan
+from cbtamp_ros.flow import tolls
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.solvers import by_traffic, heavy_traffic
 from cbtamp_ros.validation import find_faults
@@ -131,3 +132,15 @@ def test_whole_tours_step_in_where_a_parcel_must_be_handed_over():
         task["to"] = "belt0" if name == "p0" else "belt1"
     actions = plan(scenario_of(**keys), **QUICK).robots["r1"].task_actions
     assert "unload" in [action.kind for action in actions if action.task == "p0"]
+
+
+def test_robots_learn_to_leave_a_busy_dock_sideways(passes_only, monkeypatch):
+    scenario = scenario_of(
+        bounds=(0, 0, 12, 10),
+        robots={f"r{n}": wheeled(3 + n, 1, skills={"carry": 2}) for n in range(6)},
+        stations={"dock": {"at": [0.6, 5, 3.14]}, **{f"s{n}": {"at": [7, 3 + 1.5 * n]} for n in range(4)}},
+        tasks={f"p{n}": {"do": "carry", "from": "dock", "to": f"s{n % 4}"} for n in range(24)},
+    )
+    taught = plan(scenario, **QUICK)
+    monkeypatch.setattr(tolls, "_BUSY", 1.0)
+    assert taught.makespan < 0.95 * plan(scenario, **QUICK).makespan
