@@ -59,12 +59,14 @@ def conclude(scenario: Scenario, run: Run, arguments: argparse.Namespace) -> int
     """Write and sum up a run, and give the exit code."""
     if arguments.output:
         save_plan(run, arguments.output)
-    done = len(task_spans(run.robots).keys() - run.unfinished.keys())
+    done = len(task_spans(run.robots).keys() - run.unfinished.keys() - set(run.cancelled))
     print(f"{'outcome':<14}{run.outcome}")
     print(f"{'tasks done':<14}{done} of {len(scenario.tasks)}")
     print(f"{'makespan':<14}{run.makespan:.1f} s (planned {run.planned_makespan:.1f} s)")
     print(f"{'smallest gap':<14}{'no two robots' if run.min_gap is None else f'{run.min_gap:.2f} m'}")
     print(f"{'replans':<14}{run.replans}")
+    if run.cancelled:
+        print(f"{'cancelled':<14}{', '.join(run.cancelled)}")
     for task, reason in run.unfinished.items():
         print(f"{'not done':<14}{task}: {reason}")
     for task, seconds in (run.late or {}).items():

@@ -13,14 +13,16 @@ from enum import Enum
 from typing import Literal, TypeAlias
 
 from cbtamp_ros.model.geometry import Point, Pose
+from cbtamp_ros.model.scenario import Robot
 
 Span: TypeAlias = tuple[float, float]
 Activity: TypeAlias = Literal["idle", "driving", "waiting", "working", "halted"]
 Phase: TypeAlias = Literal["waiting", "planning", "running", "paused", "idle", "done", "incomplete"]
-TaskState: TypeAlias = Literal["open", "running", "carried", "done", "set_aside", "unknown"]
+TaskState: TypeAlias = Literal["open", "running", "carried", "done", "set_aside", "unknown", "cancelled"]
 # A call is "ready" until the monitor allows it, and "skipped" if the robot was moved away just then.
 CallStage: TypeAlias = Literal["none", "ready", "made", "done", "failed", "skipped", "unknown"]
 WorkOutcome: TypeAlias = Literal["done", "failed"]
+CommandName: TypeAlias = Literal["resolve", "restore", "cancel", "retry", "withdraw", "close", "open"]
 
 
 class _Word(str, Enum):
@@ -94,6 +96,13 @@ class EventKind(_Word):
     TOOL_BROKEN = "tool_broken"
     RESTORED = "restored"
     STORED_STATE = "stored_state"
+    ASSIGNED = "assigned"
+    CANCELLED = "cancelled"
+    RETRIED = "retried"
+    WITHDRAWN = "withdrawn"
+    CLOSED = "closed"
+    OPENED = "opened"
+    SLOW = "slow"
 
 
 @dataclass(frozen=True)
@@ -210,9 +219,19 @@ class Clearance:
         return [self.pose] if self.pose else []
 
 
+@dataclass(frozen=True)
+class Fence:
+    """Set up at the time `since`, for an amendment. No robot is cleared beyond its waypoint in `limits`."""
+
+    since: float
+    limits: Mapping[str, int]
+
+
 @dataclass(slots=True)
 class FleetState:
     """From the monitor. `held` repeats the planner's `hold`: no clearance has grown since, and none will.
+
+    `fenced` likewise repeats the `since` of the planner's fence: no clearance will grow beyond that.
 
     `finished`, `failed` and `unknown` are about jobs, and `blamed` has the robots whose calls failed them.
     `is_amnesic` says that the monitor has lost its memory, and wants the planner's.
@@ -229,6 +248,7 @@ class FleetState:
     unknown: Mapping[str, str] = field(default_factory=dict)
     is_amnesic: bool = False
     stamp: Stamp | None = field(default=None, compare=False)
+    fenced: float | None = None
 
 
 Bulletin = FleetState  # its name in the first release
@@ -241,7 +261,10 @@ class Mission:
     `epoch` is when the mission began, on the fleet's clock. `late` has the seconds by which tasks missed their
     deadlines, and `broken` each robot's skills that wait for 'cbtamp restore'. An operator has `resolved` some jobs,
     and has `vouched` for some robots as they were at a time. `recalled` is all that the planner can tell a monitor
-    that has lost its memory.
+    that has lost its memory. `barred` jobs may not begin. `assigned` has the robot that is meant for each open task.
+
+    `tasks` are the open ones and the latest closed ones; so many others have been `retired` to the history. `joined`
+    are the robots that are not in the scenario file.
     """
 
     id: str
@@ -261,13 +284,22 @@ class Mission:
     vouched: Mapping[str, float] = field(default_factory=dict)
     recalled: FleetState | None = None
     stamp: Stamp | None = field(default=None, compare=False)
+    fence: Fence | None = None
+    barred: tuple[str, ...] = ()
+    assigned: Mapping[str, str] = field(default_factory=dict)
+    retired: int = 0
+    joined: Mapping[str, Robot] = field(default_factory=dict)
+    withdrawn: tuple[str, ...] = ()
+    closed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class OperatorCommand:
-    """It is answered by an event, `accepted` or `refused`. A `nonce` tells that from the answer to an earlier one."""
+    """It is answered by an event, `accepted` or `refused`. One that comes again with the same `nonce` is only
+    answered again.
+    """
 
-    action: Literal["resolve", "restore"]
+    action: CommandName
     name: str
     outcome: WorkOutcome | None = None
     nonce: str = ""

@@ -3,14 +3,17 @@
 import itertools
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Container
+from collections.abc import Container, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from cbtamp_ros.execution.knots import Knots
 from cbtamp_ros.execution.schedule import Job, Schedule
+from cbtamp_ros.execution.timeline import Timeline
 from cbtamp_ros.model.geometry import Point, bearing, between, distance_to_segment, wrap
 
 _MOST_TURNING_PER_GOAL = 2.0  # radians; Nav2 ends a goal early if the path comes back near its own end
+_SHORTEST_HORIZON = 0.6  # metres; with less a slow robot stops and goes, and more keeps others waiting
 _NEGLIGIBLE = 1e-3  # radians of a turn, or seconds of a wait
 _ROUNDING = 1e-9
 _POINTS_KEPT = 1000  # every tick asks for the same few dozen
@@ -43,6 +46,10 @@ class Route:
         self._turning = list(itertools.accumulate(turns))
         self._corners = self._find_corners(turns)
         self._gates, self._gates_open_at = self._find_gates()
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.knots, self.body.size, self.itinerary.since)
 
     def _number_at(self, job: Job) -> int:
         if job.start < 0:
@@ -148,6 +155,10 @@ class Route:
         self._stops_passed = passed
         return NextStop(*stops[passed]) if passed < len(stops) else NextStop(self.last, None)
 
+    def horizon(self, seconds: float) -> float:
+        """The metres that it is cleared ahead, for so many seconds of driving."""
+        return max(self.body.speed * seconds, _SHORTEST_HORIZON, 2 * self.body.approach)
+
     def released(self, time: float) -> int:
         """How far the clock lets the robot go, `time` seconds into the schedule."""
         gate = bisect_right(self._gates_open_at, time)
@@ -185,5 +196,11 @@ class Route:
         return any(distance_to_segment(point, *piece) <= distance for piece in pieces)
 
 
-def routes_of(schedule: Schedule) -> dict[str, Route]:
-    return {robot: Route(schedule, robot) for robot in schedule.itineraries}
+def routes_of(
+    schedule: Schedule, earlier: Schedule | None = None, known: Mapping[str, Route] | None = None
+) -> dict[str, Route]:
+    """`known` are the routes of an `earlier` schedule, of which those that have not changed are used again."""
+    return {
+        robot: known[robot] if known and schedule.keeps_route(robot, earlier) else Route(schedule, robot)
+        for robot in schedule.itineraries
+    }

@@ -50,6 +50,10 @@ class Itinerary:
     Waypoints are numbered on through the whole mission, so progress and clearance keep their meaning across replans.
     `lead_in` is what the robot was already cleared to drive: the waypoints from number `first` up to, but without,
     the start of the new plan, which it should reach at `ready_at`. A `lost` robot has nothing beyond that.
+
+    A route that has been amended keeps its numbers by `steps`, the waypoints up to each row of its path from the row
+    before. What it had driven is left out, so its path holds only `since` a time. It is the same route in all schedules
+    of a mission that give it the same `revision`, unless that is 0.
     """
 
     body: Body
@@ -58,6 +62,9 @@ class Itinerary:
     ready_at: float = 0.0
     end_yaw: float | None = None
     lost: bool = False
+    steps: tuple[int, ...] = ()
+    since: float = 0.0
+    revision: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +80,11 @@ class Schedule:
 
     def replaces(self, other: "Schedule | None") -> bool:
         return other is None or self.mission != other.mission or self.id > other.id
+
+    def keeps_route(self, robot: str, earlier: "Schedule | None") -> bool:
+        if earlier is None or earlier.mission != self.mission or robot not in earlier.itineraries:
+            return False
+        return 0 < self.itineraries[robot].revision == earlier.itineraries[robot].revision
 
 
 def jobs_of(scenario: Scenario, plan: Plan, schedule_id: int, running: Iterable[Job] = ()) -> tuple[Job, ...]:

@@ -54,6 +54,7 @@ class Settings:
     on_work_failure: str = setting("skip", "Give the task to another robot, or pause the fleet", "skip", "pause")
 
     least_pose_timeout: float = setting(0.25, "A fast robot stops before pose_timeout, but not before this", 0.05, 30.0)
+    linger: float = setting(120.0, "Seconds after a stream of tasks that idle robots stay near its work", 0.0, 86_400.0)
 
     def __post_init__(self) -> None:
         check_ranges(self)

@@ -89,7 +89,7 @@ class Dispatch:
         self._site, self._policy, self._budget = site, policy, budget
         for number, kind in enumerate(site.distinct_kinds):
             kind.set_tolls(policy.advice.tolls[number] if policy.advice.tolls else None)
-        self._floor, self._tours = Floor(site, policy.greed), Tours(site.problem, policy.seed)
+        self._floor, self._tours = Floor.at_the_start(site, policy.greed), Tours(site.problem, policy.seed)
         self._ends, self._delays = np.full(len(site.tasks), math.nan), np.zeros(len(site.tasks))
         self._last_release = max(site.problem.releases)
         self._turns: list[tuple[float, int]] = []

@@ -6,10 +6,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cbtamp_ros.flow.site import BusySite, open_yaw
+from cbtamp_ros.flow.site import BusySite, Kind, open_yaw
 from cbtamp_ros.kernels.errands import ErrandSearch, Stop
 from cbtamp_ros.kernels.network import any_yaw
 from cbtamp_ros.kernels.reservations import Reservations
+from cbtamp_ros.model.geometry import Point
 
 # A node; when the robot gets there, or ends its work there; when it set off, or began that work; its yaw; stops made.
 TimedNode: TypeAlias = tuple[int, float, float, float, int]
@@ -30,28 +31,46 @@ class Errand(NamedTuple):
     cost: float
 
 
-class Floor:
-    """A parked robot yields: an errand may cross its spot if it can park elsewhere.
+class Mover(NamedTuple):
+    """`home` is the node of its end, or -1."""
 
-    One that `is_homing` parks at its end.
+    kind: Kind
+    size: float
+    headway: float
+    home: int
+    home_yaw: float
+
+
+class Floor:
+    """A parked robot yields, unless it `is_fixed`: an errand may cross its spot if it can park elsewhere.
+
+    One that `is_homing` parks at its end. `spots` are where and from when each robot is parked.
     """
 
-    def __init__(self, site: BusySite, greed: float) -> None:
-        self._site = site
-        sizes, headways = [robot.size for robot in site.robots], [kind.drive.headway for kind in site.kinds]
-        self.table = Reservations(site.scenario.bounds, sizes, headways)
-        self.search = ErrandSearch(self.table, max(len(kind.points) for kind in site.distinct_kinds))
-        self.search.greed, self.search.least_gain = greed, _LEAST_GAIN * min(k.stride for k in site.distinct_kinds)
+    def __init__(self, bounds: tuple[float, float, float, float], movers: list[Mover], greed: float) -> None:
+        self._movers = movers
+        self.table = Reservations(bounds, [each.size for each in movers], [each.headway for each in movers])
+        self.search = ErrandSearch(self.table, max(len(each.kind.points) for each in movers))
+        self.search.greed, self.search.least_gain = greed, _LEAST_GAIN * min(each.kind.stride for each in movers)
         self.search.shyness = _SHYNESS * greed
         self._gives_way = np.asarray(self.table.gives_way)
         self.errands: list[Errand] = []
-        self.is_homing = [False] * len(site.robots)
-        self.parking: list[list[TimedNode]] = [[] for _ in site.robots]
-        self._parking_sweeps = [(0, 0)] * len(site.robots)
-        self._spots = [robot.start.point for robot in site.robots]
+        self.is_homing, self.is_fixed = [False] * len(movers), [False] * len(movers)
+        self.parking: list[list[TimedNode]] = [[] for _ in movers]
+        self.spots: list[tuple[Point, float]] = [((0.0, 0.0), 0.0)] * len(movers)
+        self._parking_sweeps = [(0, 0)] * len(movers)
+
+    @staticmethod
+    def at_the_start(site: BusySite, greed: float) -> "Floor":
+        movers = [
+            Mover(kind, robot.size, kind.drive.headway, end, open_yaw(robot.end_yaw))
+            for robot, kind, end in zip(site.robots, site.kinds, site.ends, strict=True)
+        ]
+        floor = Floor(site.scenario.bounds, movers, greed)
         for number, robot in enumerate(site.robots):
-            self.table.stand(number, *robot.start.point, 0.0, robot.ready_at, False)
-            self._park(number, [(site.starts[number], robot.ready_at, 0.0, open_yaw(robot.start.yaw), 0)])
+            floor.table.stand(number, *robot.start.point, 0.0, robot.ready_at, False)
+            floor._park(number, [(site.starts[number], robot.ready_at, 0.0, open_yaw(robot.start.yaw), 0)])
+        return floor
 
     @property
     def work(self) -> int:
@@ -64,7 +83,7 @@ class Floor:
 
     def catch_up(self, robot: int) -> TimedNode:
         """Where and when a robot can next be sent from. What it has driven of its way to park becomes firm."""
-        parking, now, network = self.parking[robot], self.table.now, self._site.kinds[robot].network
+        parking, now, network = self.parking[robot], self.table.now, self._movers[robot].kind.network
         if parking[0][1] < now - 1e-9:
             begun = 1
             for (_, arrived, _, yaw, _), (_, _, left, new_yaw, _) in itertools.pairwise(parking):
@@ -92,10 +111,8 @@ class Floor:
         steps: int = _MOST_STEPS,
     ) -> Errand | None:
         node, time, _, yaw, _ = self.catch_up(robot)
-        kind, site = self._site.kinds[robot], self._site
-        last = kind.stop(-1, any_yaw())
-        if self.is_homing[robot] and not stops:
-            last = kind.stop(site.ends[robot], open_yaw(site.robots[robot].end_yaw))
+        kind, _, _, home, home_yaw = self._movers[robot]
+        last = kind.stop(home, home_yaw) if self.is_homing[robot] and not stops else kind.stop(-1, any_yaw())
         self._gives_way[:] = True
         self._gives_way[spared] = False
         corners = self.search.plan(robot, kind.network, node, yaw, time, [*stops, last], bound, steps)
@@ -122,7 +139,7 @@ class Floor:
     def stay(self, robot: int) -> None:
         """Park where it is, if nobody is coming."""
         here = self.catch_up(robot)
-        if self.table.may_stay(robot, *self._site.kinds[robot].points[here[0]], here[1]):
+        if self.table.may_stay(robot, *self._movers[robot].kind.points[here[0]], here[1]):
             self.replay(Errand(robot, -1, [here], [here], 0.0))
 
     def _commit(self, errand: Errand) -> int | None:
@@ -133,8 +150,8 @@ class Floor:
         last = table.count
         self._park(robot, errand.parking)
         moves = []
-        for other, (x, y) in enumerate(self._spots):
-            if other != robot and not table.may_stay(other, x, y, max(self.parking[other][-1][1], table.now)):
+        for other, ((x, y), since) in enumerate(self.spots):
+            if other != robot and not self.is_fixed[other] and not table.may_stay(other, x, y, max(since, table.now)):
                 self.catch_up(other)
                 if (move := self._find(other, -1, [], spared=slice(None))) is None:
                     table.release(first, last)
@@ -153,7 +170,7 @@ class Floor:
         self.errands.append(errand)
 
     def _reserve(self, robot: int, corners: list[TimedNode]) -> None:
-        table, kind = self.table, self._site.kinds[robot]
+        table, kind = self.table, self._movers[robot].kind
         node, since = corners[0][:2]
         for there, time, left, _, _ in corners[1:]:
             if there != node:
@@ -165,7 +182,10 @@ class Floor:
     def _park(self, robot: int, corners: list[TimedNode]) -> None:
         table, first = self.table, self.table.count
         table.release(*self._parking_sweeps[robot])
-        self._reserve(robot, corners)
-        self._spots[robot] = spot = self._site.kinds[robot].points[corners[-1][0]]
-        table.stand(robot, *spot, corners[-1][1], math.inf, True)
+        self.spots[robot] = spot, since = self._reserve_parking(robot, corners)
+        table.stand(robot, *spot, since, math.inf, not self.is_fixed[robot])
         self.parking[robot], self._parking_sweeps[robot] = corners, (first, table.count)
+
+    def _reserve_parking(self, robot: int, corners: list[TimedNode]) -> tuple[Point, float]:
+        self._reserve(robot, corners)
+        return self._movers[robot].kind.points[corners[-1][0]], corners[-1][1]

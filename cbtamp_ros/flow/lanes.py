@@ -1,7 +1,7 @@
 """A small graph of long straight moves, for one size of robot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -64,13 +64,41 @@ def lane_graph(space: FreeSpace, stops: Floats, is_start: Bools, budget: Budget)
     edges = edges[shapely.covers(room, shapely.linestrings(points[edges]))]
     budget.spend()
     cramped = np.setdiff1d(np.flatnonzero(is_start | fits[: len(stops)]), edges)
-    edges = np.concatenate([edges, *(_ways_out(space, points, stop, np.unique(edges)) for stop in cramped)])
+    edges = np.concatenate([edges, *(ways_out(space, points, stop, np.unique(edges)) for stop in cramped)])
     graph = _with_arcs(points, edges, len(stops), _is_narrow(space, points), spacing)
     graph.is_terminal[np.isin(graph.arcs[:, 1], cramped)] = graph.is_narrow[cramped] = True
     return graph
 
 
-def _ways_out(space: FreeSpace, points: Floats, stop: int, linked: Ints) -> Ints:
+def with_stops(graph: LaneGraph, space: FreeSpace, stops: Floats) -> LaneGraph:
+    """The graph with more nodes at its end, each linked to those near it. This is far quicker than making a new one."""
+    points, linked = np.concatenate([graph.points, stops]), np.unique(graph.arcs)
+    added = len(graph.points) + np.flatnonzero(space.fits(stops))
+    old = graph.arcs[:, 0] < graph.arcs[:, 1]
+    edges = np.concatenate([graph.arcs[old], *(ways_out(space, points, stop, linked) for stop in added.tolist())])
+    grown = _with_arcs(points, edges, 0, np.concatenate([graph.is_narrow, _is_narrow(space, stops)]), graph.spacing)
+    was_terminal = np.isin(grown.arcs @ (len(points), 1), graph.arcs[graph.is_terminal] @ (len(points), 1))
+    return replace(grown, is_terminal=was_terminal)
+
+
+def with_spare_nodes(graph: LaneGraph, count: int, arcs: int) -> LaneGraph:
+    """So many more nodes, each with so many arcs out and none in, which are yet to be put anywhere."""
+    tails = np.repeat(len(graph.points) + np.arange(count), arcs)
+    return LaneGraph(
+        points=np.concatenate([graph.points, np.zeros((count, 2))]),
+        arcs=np.concatenate([graph.arcs, np.column_stack([tails, np.zeros_like(tails)])]),
+        first_arc=np.concatenate([graph.first_arc, len(graph.arcs) + arcs * np.arange(1, count + 1)]),
+        opposite=np.pad(graph.opposite, (0, len(tails))),
+        lengths=np.pad(graph.lengths, (0, len(tails))),
+        headings=np.pad(graph.headings, (0, len(tails))),
+        is_terminal=np.pad(graph.is_terminal, (0, len(tails))),
+        is_narrow=np.pad(graph.is_narrow, (0, count)),
+        spacing=graph.spacing,
+    )
+
+
+def ways_out(space: FreeSpace, points: Floats, stop: int, linked: Ints) -> Ints:
+    """Edges from a stop to the nearest `linked` nodes in sight. They lead no closer to a wall than it is."""
     size = min(space.size, float(space.clearance(points[[stop]])[0]))
     pairs = _nearest(points, np.array([stop]), linked, _MOST_CORNERS)
     return np.asarray(pairs[space.passable(points[pairs[:, 0]], points[pairs[:, 1]], size)]) if size > 0 else pairs[:0]

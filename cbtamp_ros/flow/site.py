@@ -28,7 +28,7 @@ class Kind:
     """Robots that drive alike on one graph. A place's number is also that of its node."""
 
     def __init__(self, graph: LaneGraph, drive: Drive, may_park: list[int]) -> None:
-        self.graph, self.drive, self._may_park = graph, drive, may_park
+        self.graph, self.drive, self.may_park = graph, drive, may_park
         self.profile = drive.new_profile()
         self.network = DrivenGraph(graph, self.profile, 1 / drive.turn_rate if drive.turn_rate else 0.0)
         self.points: list[Point] = [(x, y) for x, y in graph.points.tolist()]
@@ -44,7 +44,7 @@ class Kind:
     def ways(self, place: int, yaw: float) -> Ways:
         """To a place, or with -1 to wherever a robot may park."""
         if (place, yaw) not in self._ways:
-            self._ways[place, yaw] = self.network.ways_to([place] if place >= 0 else self._may_park, yaw)
+            self._ways[place, yaw] = self.network.ways_to([place] if place >= 0 else self.may_park, yaw)
         return self._ways[place, yaw]
 
     def stop(self, place: int, yaw: float, seconds: float = 0.0, earliest: float = 0.0) -> Stop:
@@ -88,7 +88,7 @@ class BusySite:
         self.cargo = {number: jobs[robot.carrying] for number, robot in enumerate(self.robots) if robot.carrying}
         graphs: dict[Hashable, LaneGraph] = {}
         kinds: dict[Hashable, Kind] = {}
-        self.kinds = []
+        self.kinds, largest = [], max(robot.size for robot in self.robots)
         for robot in self.robots:
             body, drive = (robot.size, frozenset(robot.avoid), robot.within), Drive.of(robot)
             if body not in graphs:
@@ -96,7 +96,11 @@ class BusySite:
                 space = space.blocked_by(scenario.blockages) if scenario.blockages else space
                 graphs[body] = lane_graph(space, self.points, self._is_only_start(), budget)
             if (body, drive) not in kinds:
-                kinds[body, drive] = Kind(graphs[body], drive, self._parking_nodes(graphs[body], robot))
+                kinds[body, drive] = Kind(
+                    graphs[body],
+                    drive,
+                    out_of_the_way(graphs[body], self.points[: self.stations], robot.size + largest),
+                )
             self.kinds.append(kinds[body, drive])
         self.distinct_kinds = list(kinds.values())
         self.problem = self._tour_problem(budget)
@@ -113,12 +117,6 @@ class BusySite:
         """For each place, whether it is no station, and no end but that of the robot that starts there."""
         ends = [end for start, end in zip(self.starts, self.ends, strict=True) if end != start]
         return ~np.isin(np.arange(len(self.points)), self.origins + self.targets + ends)
-
-    def _parking_nodes(self, graph: LaneGraph, robot: Robot) -> list[int]:
-        """Where a robot stands in no aisle, at no aisle's mouth and on no station."""
-        reach = robot.size + max(other.size for other in self.robots)
-        keep_clear = np.concatenate([graph.points[graph.is_narrow], self.points[: self.stations]])
-        return np.flatnonzero(KDTree(keep_clear).query(graph.points)[0] > reach).tolist()
 
     def stops(self, robot: int, job: int) -> list[Stop]:
         kind, task, stops = self.kinds[robot], self.tasks[job], []
@@ -202,6 +200,12 @@ class BusySite:
             else math.inf
             for task, origin, target in zip(self.tasks, self.origins, self.targets, strict=True)
         ]
+
+
+def out_of_the_way(graph: LaneGraph, stations: Floats, reach: float) -> list[int]:
+    """The nodes at which a robot stands in no aisle, at no aisle's mouth and on no station."""
+    keep_clear = np.concatenate([graph.points[graph.is_narrow], stations])
+    return np.flatnonzero(KDTree(keep_clear).query(graph.points)[0] > reach).tolist()
 
 
 def suits(scenario: Scenario) -> bool:

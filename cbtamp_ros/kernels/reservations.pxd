@@ -22,6 +22,7 @@ cdef class Reservations:
 
     cpdef void stand(self, long robot, double x, double y, double start, double end, bint yields)
     cpdef void drive(self, long robot, Profile profile, double x, double y, double to_x, double to_y, double start)
+    cpdef void move(self, long robot, double start, double end, double x, double y, double to_x, double to_y)
     cpdef void release(self, long first, long last)
     cdef void _add(self, long robot, double start, double end, double x, double y, double vx, double vy, long kind)
     cdef inline long _row(self, double y)

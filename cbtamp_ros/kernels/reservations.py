@@ -57,6 +57,10 @@ class Reservations:
             speed = (profile.metres[knot + 1] - done) / (end - begin)
             self._add(robot, start + begin, start + end, x + dx * done, y + dy * done, dx * speed, dy * speed, _FIRM)
 
+    def move(self, robot: int, start: float, end: float, x: float, y: float, to_x: float, to_y: float) -> None:
+        """At an even speed, which may be none."""
+        self._add(robot, start, end, x, y, (to_x - x) / (end - start), (to_y - y) / (end - start), _FIRM)
+
     def release(self, first: int, last: int) -> None:
         """The sweeps from `first` up to, but without, `last`."""
         for sweep in range(first, last):

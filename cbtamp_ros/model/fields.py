@@ -132,6 +132,12 @@ class Field:
                 entries[name] = entry
         return merged
 
+    def plain(self) -> object:
+        """As dicts, lists and texts, which read the same when written as JSON."""
+        if self.is_mapping:
+            return {name: entry.plain() for name, entry in self.entries().items()}
+        return [item.plain() for item in self.items()] if self._node.is_list else self._node.text if self else None
+
     def allow(self, keys: Collection[str]) -> None:
         """Report every key but these."""
         for key, entry in self.entries().items():

@@ -82,6 +82,7 @@ class Run(Plan):
     """True poses and times, and the actions that were completed. `unfinished` maps a task to the reason.
 
     `late` has the seconds by which each finished task missed its deadline. The first release did not record it.
+    `cancelled` tasks are neither done nor unfinished.
     """
 
     outcome: Outcome
@@ -90,6 +91,7 @@ class Run(Plan):
     replans: int
     min_gap: float | None
     late: Mapping[str, float] | None = None
+    cancelled: tuple[str, ...] = ()
 
 
 def task_spans(robots: Mapping[str, RobotPlan]) -> dict[str, tuple[float, float]]:
@@ -101,6 +103,15 @@ def task_spans(robots: Mapping[str, RobotPlan]) -> dict[str, tuple[float, float]
                 start, end = spans.get(action.task, (action.start, action.end))
                 spans[action.task] = min(start, action.start), max(end, action.end)
     return spans
+
+
+def mean_service(scenario: Scenario, run: Run) -> float:
+    """Seconds from release to end, over the tasks that were done."""
+    undone = {*run.unfinished, *run.cancelled}
+    times = [
+        end - scenario.tasks[task].release for task, (_, end) in task_spans(run.robots).items() if task not in undone
+    ]
+    return sum(times) / max(len(times), 1)
 
 
 def measure(scenario: Scenario, solver: str, robots: Mapping[str, RobotPlan], jitter: float = 1e-9) -> Plan:

@@ -40,6 +40,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         data |= {key: getattr(plan, key) for key in ("outcome", "planned_makespan", "replans", "min_gap")}
         data["unfinished"] = dict(plan.unfinished)
         data |= {} if plan.late is None else {"late": dict(plan.late)}
+        data |= {"cancelled": list(plan.cancelled)} if plan.cancelled or plan.late is not None else {}
     data["robots"] = {name: _robot_to_json(robot) for name, robot in plan.robots.items()}
     data["stats"] = dict(plan.stats)
     return data
@@ -73,6 +74,7 @@ def plan_from_json(data: Any, source: str = "plan") -> Plan:
         replans=_get(data, "replans", int, where),
         min_gap=None if data.get("min_gap") is None else _number(data, "min_gap", where),
         late=late and {task: _number(late, task, f"{where}late.") for task in late},
+        cancelled=tuple(map(str, _get(data, "cancelled", list, where))) if "cancelled" in data else (),
     )
 
 

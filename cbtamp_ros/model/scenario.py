@@ -93,6 +93,7 @@ class Task:
     release: float = 0.0
     deadline: float | None = None
     max_sigma: float | None = None
+    every: float | None = field(default=None, repr=False)  # stored missions are known by a digest of the `repr`
 
     @property
     def is_transport(self) -> bool:

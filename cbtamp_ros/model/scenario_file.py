@@ -3,10 +3,10 @@
 import graphlib
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import TypeVar, get_args
 
 import shapely
 
@@ -42,11 +42,13 @@ ROBOT_KEYS = (
     *("skills", "avoid", "within", "noise"),
 )
 STATION_KEYS: tuple[StationKind, ...] = get_args(StationKind)
-TASK_KEYS = ("do", "at", "from", "to", "robots", "after", "release", "deadline", "max_sigma")
+TASK_KEYS = ("do", "at", "from", "to", "robots", "after", "release", "deadline", "max_sigma", "every")
+REQUEST_KEYS = ("tasks", "stations", "robots", "zones")
 HANDOVER_KEYS = ("seconds", "places")
 SENSING_KEYS = ("range", "range_sigma", "bearing_sigma", "mutual")
 NOISE_KEYS = ("start", "per_metre", "per_radian")
 
+Named = TypeVar("Named")
 _NAMESPACE = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -76,7 +78,7 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
         obstacles=tuple(obstacle.polygon() for obstacle in file["obstacles"].items()),
         keepout=mask.occupied_shape() if mask else None,
         zones=zones,
-        robots=_robots(file["robots"], zones),
+        robots=_robots(file["robots"], zones, {}),
         stations=stations,
         tasks=_tasks(file["tasks"], stations, {}),
         objective=file["objective"].choice(get_args(Objective), "makespan"),
@@ -100,28 +102,61 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
 
 
 def add_tasks(scenario: Scenario, text: str, source: str = "request") -> Scenario:
-    """The scenario with the `tasks`, and any new `stations`, of a YAML or JSON text."""
-    if len(text) > limits.MAX_YAML_BYTES:
-        raise InputError(f"{source}: larger than the limit of {limits.MAX_YAML_BYTES // 1_000_000} MB")
-    file = Field.parse(text, source)
-    file.allow(("tasks", "stations"))
-    _check_counts(file, len(scenario.tasks), len(scenario.stations))
-    if not file["tasks"].entries():
-        file["tasks"].problem("is missing; give at least one, such as 'tasks: {t9: {do: scan, at: dock}}'")
-    stations = dict(scenario.stations)
-    for name, entry in file["stations"].entries().items():
-        station = _station(name, entry)
-        if stations.setdefault(name, station) != station:
-            entry.problem(f"a different station '{name}' exists already; choose another name")
-    tasks = _tasks(file["tasks"], stations, scenario.tasks)
-    file.report.raise_problems()
-    return replace(scenario, stations=stations, tasks=tasks)
+    """The scenario with the `tasks`, `stations`, `robots` and `zones` of a YAML or JSON text."""
+    return Request(text, source).applied_to(scenario)
 
 
-def _check_counts(file: Field, known_tasks: int, known_stations: int) -> None:
+class Request:
+    """A text with more for a scenario."""
+
+    def __init__(self, text: str, source: str = "request") -> None:
+        if len(text) > limits.MAX_YAML_BYTES:
+            raise InputError(f"{source}: larger than the limit of {limits.MAX_YAML_BYTES // 1_000_000} MB")
+        self._file = Field.parse(text, source)
+
+    @property
+    def task_names(self) -> set[str]:
+        """Those that it defines, and those that they come after."""
+        entries = self._file["tasks"].entries()
+        return {*entries, *(other.text() for entry in entries.values() for other in entry["after"].one_or_many())}
+
+    @property
+    def station_names(self) -> set[str]:
+        entries = self._file["tasks"].entries().values()
+        used = {entry[key].text() for entry in entries for key in ("at", "from", "to") if entry[key]}
+        return {*self._file["stations"].entries(), *used}
+
+    def applied_to(self, scenario: Scenario, closed_tasks: int = 0) -> Scenario:
+        """So many of its tasks do not count towards the limit."""
+        file = self._file
+        file.allow(REQUEST_KEYS)
+        _check_counts(file, len(scenario.tasks) - closed_tasks, len(scenario.stations), len(scenario.robots))
+        if not any(file[key].entries() for key in ("tasks", "robots", "zones")):
+            file["tasks"].problem("is missing; give at least one, such as 'tasks: {t9: {do: scan, at: dock}}'")
+        zones = _joined(scenario.zones, file["zones"], "zone", lambda _, entry: entry.polygon())
+        stations = _joined(scenario.stations, file["stations"], "station", _station)
+        robots = _robots(file["robots"], zones, scenario.robots) if file["robots"].entries() else scenario.robots
+        tasks = _tasks(file["tasks"], stations, scenario.tasks)
+        file.report.raise_problems()
+        return replace(scenario, zones=zones, stations=stations, robots=robots, tasks=tasks)
+
+
+def _joined(
+    known: Mapping[str, Named], section: Field, what: str, read: Callable[[str, Field], Named]
+) -> Mapping[str, Named]:
+    """Naming a thing again does no harm, if it is the same."""
+    joined = dict(known) if section.entries() else {}
+    for name, entry in section.entries().items():
+        thing = read(name, entry)
+        if joined.setdefault(name, thing) != thing:
+            entry.problem(f"a different {what} '{name}' exists already; choose another name")
+    return joined or known
+
+
+def _check_counts(file: Field, known_tasks: int, known_stations: int, known_robots: int = 0) -> None:
     known_problems = len(file.report.problems)
     counts = {
-        "robots": (0, limits.MAX_ROBOTS),
+        "robots": (known_robots, limits.MAX_ROBOTS),
         "tasks": (known_tasks, limits.MAX_TASKS),
         "stations": (known_stations, limits.MAX_STATIONS),
     }
@@ -187,18 +222,20 @@ def _sensing(entry: Field) -> Sensing:
     )
 
 
-def _robots(section: Field, zones: Collection[str]) -> dict[str, Robot]:
+def _robots(section: Field, zones: Collection[str], known: Mapping[str, Robot]) -> dict[str, Robot]:
     if not section.entries():
         section.problem("is missing; give at least one, such as 'r1: {model: turtlebot4, start: [0, 0, 0]}'")
     robots = {name: _robot(name, entry, zones) for name, entry in section.entries().items()}
     for name in robots:
-        if not _NAMESPACE.fullmatch(name) or len(name) > 200:
+        if twin := next((each for each in known if each.lstrip("/") == name.lstrip("/")), None):
+            section[name].problem(f"a robot '{twin}' exists already; choose another name")
+        elif not _NAMESPACE.fullmatch(name) or len(name) > 200:
             section[name].problem(
                 f"ROS would reject the namespace '{name}'; use letters, digits and '_', and no digit first"
             )
         elif f"/{name}" in robots:
             section[name].problem(f"'{name}' and '/{name}' are one ROS namespace; rename one")
-    return robots
+    return {**known, **robots}
 
 
 def _robot(name: str, entry: Field, zones: Collection[str]) -> Robot:
@@ -273,4 +310,5 @@ def _task(name: str, entry: Field, stations: Collection[str], tasks: Collection[
         release=entry["release"].number(0, low=0),
         deadline=entry["deadline"].number(low=0) if entry["deadline"] else None,
         max_sigma=entry["max_sigma"].number(0, low=1e-4) or None,
+        every=entry["every"].number(0, low=1) or None,
     )

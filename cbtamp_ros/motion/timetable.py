@@ -182,7 +182,10 @@ def robot_plan(all_rows: Sequence[Row], work: Sequence[Action]) -> RobotPlan:
             rows.append((max(row[0], rows[-1][0]), *row[1:]))
     while len(rows) > 1 and rows[-2][1:] == rows[-1][1:]:
         rows.pop()
+    return with_moves_and_waits(rows, work)
 
+
+def with_moves_and_waits(rows: Sequence[Row], work: Sequence[Action]) -> RobotPlan:
     actions = list(work)
     actions += [Action("move", a[0], b[0]) for a, b in itertools.pairwise(rows) if a[1:] != b[1:] and b[0] > a[0]]
     listed: list[Action] = []

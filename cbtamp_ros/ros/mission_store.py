@@ -78,7 +78,7 @@ class MissionStore:
 
     def _archive(self, ledger: Ledger | None) -> None:
         files = [self._folder / file for file in (TRACE_FILE, OLDER_TRACE_FILE, LEDGER_FILE)]
-        if ledger is None or not (ledger.epoch or ledger.requests):  # nothing has happened in it
+        if ledger is None or not (ledger.epoch or ledger.has_requests):  # nothing has happened in it
             for file in files:
                 file.unlink(missing_ok=True)
             return
@@ -103,5 +103,5 @@ def _goes_on(stored: Ledger, name: str, launch: str) -> bool:
         return name_of(stored) == name and not stored.error
     if launch and launch == stored.launch:
         return True
-    has_begun = stored.schedule is not None or bool(stored.requests)
+    has_begun = stored.schedule is not None or stored.has_requests
     return has_begun and not (stored.name or stored.outcome or stored.is_abandoned)

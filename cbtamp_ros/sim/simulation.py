@@ -1,8 +1,10 @@
 """A whole fleet in one process: the code of the nodes, with function calls for topics and a clock that we step."""
 
+import itertools
 import math
 import random
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -15,8 +17,9 @@ from cbtamp_ros.execution.messages import Event, FleetState, Mission, Status
 from cbtamp_ros.execution.monitor import Monitor
 from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
 from cbtamp_ros.execution.planner.coordinator import Coordinator
+from cbtamp_ros.execution.planner.history import History
 from cbtamp_ros.execution.planner.ledger import Ledger
-from cbtamp_ros.execution.planner.record import run_record
+from cbtamp_ros.execution.planner.record import run_record, with_retired
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.ports import UNKNOWN, GoalResult, Tool
 from cbtamp_ros.execution.schedule import Schedule
@@ -24,7 +27,7 @@ from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Run
-from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.controller import ControllerGoal
 from cbtamp_ros.sim.laser import BEAMS, Laser, hits_of
 from cbtamp_ros.sim.world import Conditions, World
@@ -32,6 +35,7 @@ from cbtamp_ros.sim.world import Conditions, World
 COORDINATOR, MONITOR = "/planner", "/monitor"
 PLANNING_SECONDS = 0.4  # fixed, so that a seed gives the same run on any machine
 _CYCLES_PER_TICK = 2
+_STEP = 0.1  # seconds
 _RANGE_NOISE = 0.015  # metres, as a TurtleBot's lidar has at close range
 
 
@@ -69,9 +73,11 @@ class Simulation:
 
     Those in `down` do not run, and those in `cut_off` run but exchange no messages. `skew` is added to a node's clock.
     A message takes as many seconds as `delays` gives, and arrives once for each. `restart` replaces a node by a new
-    one that knows only what the old one had stored. `watchers` are called after each step.
+    one that knows only what the old one had stored. `watchers` are called after each step, those
+    `before_planning` before the planner's tick, and `listeners` with each event.
 
     Robots call their own simulated tools unless `tools` are given. With a `tool` fault, every skill is done by a call.
+    Planning takes `PLANNING_SECONDS`, or as long as it really does if the simulation `charges_planning`.
     """
 
     def __init__(
@@ -81,6 +87,7 @@ class Simulation:
         settings: Settings | None = None,
         planner: Planner | None = None,
         tools: dict[str, Tool] | None = None,
+        charges_planning: bool = False,
     ) -> None:
         conditions = conditions or Conditions()
         self._scenario, self.settings = scenario, settings or Settings()
@@ -88,6 +95,8 @@ class Simulation:
             self.settings = replace(self.settings, work_services=",".join(scenario.skills))
         self._planner = planner or Planner(self.settings)
         self._loss, self._rng = conditions.loss, random.Random(conditions.seed)
+        self._charges_planning, self._coordinator_time, self._planned_until = charges_planning, 0.0, 0.0
+        self._history = History()
         self._planning: list[tuple[float, Future[Any], Callable[[], Any]]] = []
         self.world = World(scenario, conditions)
         self._tools = tools or {name: robot.tool for name, robot in self.world.robots.items()}
@@ -96,12 +105,15 @@ class Simulation:
         self._in_transit: list[tuple[float, str, Callable[[], None]]] = []
         self.delays: Callable[[], Sequence[float]] | None = None
         self.watchers: list[Callable[[], None]] = []
+        self.before_planning: list[Callable[[], None]] = []
+        self.listeners: list[Callable[[Event], None]] = []
         self.down: set[str] = set()
         self.cut_off: set[str] = set()
         self.skew: dict[str, float] = {}
         self.events: list[Event] = []
         self.statuses: dict[str, Status] = {}
         self.fleet_state: FleetState | None = None
+        self.mission: Mission | None = None
         self.drivers: dict[str, SimDriver] = {}
         self.executors: dict[str, Executor] = {}
         self.coordinator = self._new_coordinator(Ledger("simulation", paused=not self.settings.autostart))
@@ -110,7 +122,7 @@ class Simulation:
             self.restart(name)
 
     def _new_coordinator(self, ledger: Ledger) -> Coordinator:
-        return Coordinator(self._scenario, ledger, self._planner, self._submit, self.settings)
+        return Coordinator(self._scenario, ledger, self._planner, self._submit, self.settings, self._history)
 
     def restart(self, node: str, has_lost_its_file: bool = False) -> None:
         """The planner keeps two copies of its ledger, and so outlives the loss of one."""
@@ -127,7 +139,13 @@ class Simulation:
             self.executors[node] = Executor(node, driver, self.settings, self._tools.get(node), self.statuses.get(node))
 
     def _submit(self, call: Callable[[], Any]) -> "Future[Any]":
-        self._planning.append((self.world.time + PLANNING_SECONDS, Future(), call))
+        if self._charges_planning:
+            began, result = time.perf_counter(), Future[Any]()
+            _resolve(result, call)
+            self._planned_until = max(self._planned_until, self._coordinator_time) + time.perf_counter() - began
+            self._planning.append((self._planned_until, Future(), result.result))
+        else:
+            self._planning.append((self.world.time + PLANNING_SECONDS, Future(), call))
         return self._planning[-1][1]
 
     def _reaches(self, sender: str, receiver: str) -> bool:
@@ -186,7 +204,8 @@ class Simulation:
         robot = self.world.robots[name]
         if robot.has_pose:
             executor.see(self._clock(name), robot.believed, robot.odometry)
-            if not self.cut_off & {name, MONITOR} and self._rng.random() >= self._loss:
+            is_watched = name in self.monitor.tracks and not self.cut_off & {name, MONITOR}
+            if is_watched and self._rng.random() >= self._loss:
                 self.monitor.see(self._clock(MONITOR), name, robot.believed, robot.odometry)
                 if self.monitor.wants_scan(name):
                     ranges = self._laser.scan(self.world, name) + self._range_noise.normal(0, _RANGE_NOISE, BEAMS)
@@ -196,21 +215,37 @@ class Simulation:
             self._send(name, MONITOR, self._hear_status, name, status)
 
     def _step_coordinator(self) -> None:
-        while self._planning and self._planning[0][0] <= self.world.time + 1e-9:
-            _, future, call = self._planning.pop(0)
-            try:
-                future.set_result(call())
-            except CbtampError as error:
-                future.set_exception(error)
-        mission, ledger = self.coordinator.tick(self._clock(COORDINATOR)), self.coordinator.ledger
+        """Like the planner node, it also ticks as soon as a plan is ready."""
+        for call in self.before_planning:
+            call()
+        self._tick_coordinator(self.world.time)
+        while self._planning and self._planning[0][0] < self.world.time + _STEP - 1e-6:
+            self._tick_coordinator(self._planning[0][0])
+
+    def _tick_coordinator(self, now: float) -> None:
+        self._coordinator_time = now
+        while self._planning and self._planning[0][0] <= now + 1e-9:
+            _resolve(*self._planning.pop(0)[1:])
+        self.mission = mission = self.coordinator.tick(now + self.skew.get(COORDINATOR, 0.0))
+        ledger = self.coordinator.ledger
+        self._admit(mission.joined)
         self._collect(self.coordinator.events)
         if self.world.epoch is None and ledger.epoch is not None:
-            self.world.epoch = ledger.epoch - (mission.time - self.world.time)
+            self.world.epoch = ledger.epoch - (mission.time - now)
         self._send(COORDINATOR, MONITOR, self._hear_mission, mission)
         for node in (MONITOR, *self.executors) if ledger.schedule else ():  # latched: it arrives sooner or later
             self._send(COORDINATOR, node, self._hear_schedule, node, ledger.schedule)
 
+    def _admit(self, robots: Mapping[str, Robot]) -> None:
+        """Somebody puts each new robot on the floor, and switches it on."""
+        for name in robots.keys() - self.executors.keys():
+            self.world.add(robots[name], self.coordinator.scenario)
+            self._tools.setdefault(name, self.world.robots[name].tool)
+            self.restart(name)
+
     def _collect(self, events: list[Event]) -> None:
+        for event, listener in itertools.product(events, self.listeners):
+            listener(event)
         self.events += events
         events.clear()
 
@@ -226,5 +261,17 @@ class Simulation:
         self.run_until(lambda: False, seconds)
         return self.record()
 
+    def whole_scenario(self) -> Scenario:
+        """With everything that was ever added."""
+        return with_retired(self.coordinator.scenario, self.coordinator.ledger, self._history)[0]
+
     def record(self) -> Run:
-        return run_record(self.coordinator.scenario, self.coordinator.ledger, self.world.trace.rows)
+        scenario, ledger = with_retired(self.coordinator.scenario, self.coordinator.ledger, self._history)
+        return run_record(scenario, ledger, self.world.trace.rows)
+
+
+def _resolve(future: "Future[Any]", call: Callable[[], Any]) -> None:
+    try:
+        future.set_result(call())
+    except CbtampError as error:
+        future.set_exception(error)

@@ -170,19 +170,26 @@ class World:
     def __init__(self, scenario: Scenario, conditions: Conditions | None = None) -> None:
         conditions = conditions or Conditions()
         self._filter = FleetFilter(scenario, conditions.seed) if conditions.uses_filter else None
-        self.robots = {}
-        for name, robot in scenario.robots.items():
-            wandering = Localiser(conditions.noise, random.Random(f"{conditions.seed} {name}"), robot.start)
-            self.robots[name] = SimRobot(robot, self._filter.robots[name] if self._filter else wandering, conditions)
+        self._conditions, self._filtered = conditions, list(scenario.robots)
+        self.robots: dict[str, SimRobot] = {}
+        for robot in scenario.robots.values():
+            self.add(robot, scenario)
         self.time = 0.0
         self.epoch: float | None = None
         self.trace = Trace()
         self.blocks: Shape | None = None
-        self._scenario = scenario
         self._faults = sorted(conditions.faults, key=lambda fault: fault.at)
         self._placed: list[tuple[float, Shape]] = []
         self._cycles = 0
         self._record()
+
+    def add(self, robot: Robot, scenario: Scenario) -> None:
+        """`scenario` has that robot, and the zones that it names."""
+        name, conditions, self._scenario = robot.name, self._conditions, scenario
+        wandering = Localiser(conditions.noise, random.Random(f"{conditions.seed} {name}"), robot.start)
+        self.robots[name] = SimRobot(
+            robot, self._filter.robots.get(name, wandering) if self._filter else wandering, conditions
+        )
 
     def step(self) -> None:
         """One control cycle."""
@@ -196,7 +203,7 @@ class World:
         for robot in self.robots.values():
             robot.step(self.time, self.blocks)
         if self._filter and self._cycles % 2 == 0:
-            self._filter.update(self.time, [robot.chassis.pose for robot in self.robots.values()])
+            self._filter.update(self.time, [self.robots[name].chassis.pose for name in self._filtered])
         self._record()
 
     def _record(self) -> None:

@@ -1,6 +1,7 @@
 """Runs every check on a plan or a run record."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,13 +32,28 @@ def find_faults(scenario: Scenario, plan: Plan) -> list[str]:
         for fault in check(robot, plan.robots[name].path, rules)
     ]
     faults += separation_faults(scenario, plan.robots, rules)
-    faults += TaskValidator(scenario, plan, rules).faults()
+    faults += TaskValidator(*_without_cancelled(scenario, plan), rules).faults()
     if not rules.executed:
         measured = measure(scenario, plan.solver, plan.robots)
         for figure in ("makespan", "sum_of_costs", "distance"):
             if abs(getattr(measured, figure) - getattr(plan, figure)) > 0.01:
                 faults.append(f"{figure} is {getattr(measured, figure):.3f}, not {getattr(plan, figure):.3f} as stated")
     return faults
+
+
+def _without_cancelled(scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
+    if not isinstance(plan, Run) or not (cancelled := set(plan.cancelled)):
+        return scenario, plan
+    tasks = {
+        name: replace(task, after=tuple(each for each in task.after if each not in cancelled))
+        for name, task in scenario.tasks.items()
+        if name not in cancelled
+    }
+    robots = {
+        name: replace(robot, actions=tuple(action for action in robot.actions if action.task not in cancelled))
+        for name, robot in plan.robots.items()
+    }
+    return replace(scenario, tasks=tasks), replace(plan, robots=robots)
 
 
 def _form_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:

@@ -11,9 +11,9 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.validation.rules import Rules
 
 
-def closest_approach(first: RobotPlan, second: RobotPlan) -> tuple[float, float]:
+def closest_approach(first: RobotPlan, second: RobotPlan, since: float = -math.inf) -> tuple[float, float]:
     """The smallest distance between the centres, and its time. Between rows the offset moves in a straight line."""
-    times = np.unique(np.concatenate([first.path[:, 0], second.path[:, 0]]))
+    times = np.unique(np.maximum(np.concatenate([first.path[:, 0], second.path[:, 0]]), since))
     times = np.concatenate([times, times[-1:]])
     offset = (first.positions(times) - second.positions(times)) @ np.array([1, 1j])
     change = np.diff(offset)

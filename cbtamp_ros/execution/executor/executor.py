@@ -57,6 +57,9 @@ class Executor:
     def hear_schedule(self, schedule: Schedule) -> None:
         if self.name not in schedule.itineraries or not schedule.replaces(self._schedule):
             return
+        if schedule.keeps_route(self.name, self._schedule):
+            self._schedule = schedule
+            return
         is_new_mission = self._schedule is None or schedule.mission != self._schedule.mission
         self._schedule, self.route = schedule, (route := Route(schedule, self.name))
         self._tracker.body = route.body

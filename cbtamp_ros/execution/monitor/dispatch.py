@@ -1,6 +1,6 @@
 """When each job may start, when its calls may be made, and how it has ended."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from cbtamp_ros.execution.messages import Alarm, AlarmKind, FleetState, RobotState, Span, WorkOutcome
 from cbtamp_ros.execution.monitor.track import Track
@@ -143,10 +143,10 @@ class Dispatcher:
         for track in crew:
             track.symptoms.work_unknown = Alarm(AlarmKind.WORK_UNKNOWN, text)
 
-    def start_jobs(self, now: float, schedule: Schedule) -> None:
+    def start_jobs(self, now: float, schedule: Schedule, barred: Container[str] = ()) -> None:
         for track in self._tracks.values():
             job = self._jobs.get(track.status.at_job or "") if track.status and track.clearance.go is None else None
-            if job is None or self._has_ended(job) or now < schedule.start + job.start:
+            if job is None or self._has_ended(job) or job.id in barred or now < schedule.start + job.start:
                 continue
             crew = [self._tracks[name] for name in job.kinds]
             if all(earlier in self.finished for earlier in job.after) and all(_is_ready(each, job) for each in crew):

@@ -36,8 +36,6 @@ from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.stamps import Inbox, Stamper
 from cbtamp_ros.model.geometry import Floats, Pose
 
-_SHORTEST_HORIZON = 0.6  # metres; with less a slow robot stops and goes, and more keeps others waiting
-
 
 class Monitor:
     """Feed it messages, poses and the scans that it wants as they come, and call `tick` about ten times a second.
@@ -54,6 +52,7 @@ class Monitor:
         floor: FloorPlan | None = None,
     ) -> None:
         self.tracks = {name: Track(name) for name in robots}
+        self._given = set(self.tracks)
         self.schedule: Schedule | None = None
         self.events: list[Event] = []
         self.clock = SteadyClock()
@@ -68,6 +67,7 @@ class Monitor:
         self._inboxes = {name: Inbox() for name in self.tracks}
         self._witnessed: str | None = None  # the mission that it has known since before its first schedule
         self._ticked_at = -math.inf
+        self._promised_at = 0.0  # a mission from before an earlier process's last promise would break it
 
     def hear_mission(self, mission: Mission) -> None:
         if not self._mission_inbox.accepts(max(self._ticked_at, 0.0), mission.stamp):
@@ -75,21 +75,30 @@ class Monitor:
         if self._mission_inbox.is_new_sender:
             self.clock.meet(mission.time)
         self._mission = mission
+        self._admit(mission.joined)
         if not mission.schedule:
             self._witnessed = mission.id
 
+    def _admit(self, robots: Iterable[str]) -> None:
+        for name in robots:
+            if name not in self.tracks:
+                self.tracks[name], self._inboxes[name] = Track(name), Inbox()
+
     def hear_schedule(self, schedule: Schedule, routes: Mapping[str, Route] | None = None) -> None:
         """`routes` are the schedule's, if they have been worked out already."""
-        if schedule.itineraries.keys() != self.tracks.keys() or not schedule.replaces(self.schedule):
+        if not (self._given <= schedule.itineraries.keys() and schedule.replaces(self.schedule)):
             return
+        self._admit(schedule.itineraries)
         if self.schedule is None or schedule.mission != self.schedule.mission:
             self._begin(schedule)
-        self.schedule, routes = schedule, routes or routes_of(schedule)
-        sight = max(_horizon_metres(route, self._settings) for route in routes.values())
-        self._dependencies = DependencyGraph(routes, 2 * sight)
+        known = {name: track.route for name, track in self.tracks.items() if track.route}
+        self.schedule, routes = schedule, routes or routes_of(schedule, self.schedule, known)
+        sight = max(route.horizon(self._settings.horizon) for route in routes.values())
+        self._dependencies.follow(routes, 2 * sight)
         self._dispatcher.adopt(schedule)
-        for name, track in self.tracks.items():
-            track.route = route = routes[name]
+        for name, route in routes.items():
+            track = self.tracks[name]
+            track.route = route
             track.poses.body, clearance = route.body, track.clearance
             if clearance.progress < route.first:
                 clearance.condition, clearance.adrift = RobotState.ACTIVE, False
@@ -101,8 +110,9 @@ class Monitor:
         if memory and (memory.mission != schedule.mission or memory.is_amnesic):
             memory = None
         self._dispatcher, self._recovery = Dispatcher(self.tracks, self._settings), None
+        self._dependencies, self._promised_at = DependencyGraph({}), 0.0
         if memory:
-            self._witnessed = memory.mission
+            self._witnessed, self._promised_at = memory.mission, max(memory.held or 0.0, memory.fenced or 0.0)
             self._dispatcher.remember(memory)
             self.clock.meet(memory.time)
         for name, track in self.tracks.items():
@@ -113,7 +123,7 @@ class Monitor:
 
     def hear_status(self, now: float, robot: str, status: Status) -> None:
         now = self.clock.read(now)
-        if self._inboxes[robot].accepts(now, status.stamp):
+        if robot in self._inboxes and self._inboxes[robot].accepts(now, status.stamp):
             self._statuses[robot], self.tracks[robot].heard_at = status, now
 
     def see(self, now: float, robot: str, pose: Pose, odometry: Pose | None = None) -> None:
@@ -143,13 +153,14 @@ class Monitor:
         is_amnesic = schedule is not None and self._recover(now, mission)
         self._examine(now, mission, is_amnesic)
         may_grant = schedule and mission.schedule == schedule.id and mission.hold is None and not is_amnesic
+        may_grant = may_grant and mission.time >= self._promised_at
         for track in self.tracks.values():
             self._change_state(track, now)
             if schedule:
                 self._halt_or_release(track, now, mission.paused, bool(may_grant))
         if schedule and may_grant:
-            self._extend(now, schedule, last_tick)
-            dispatcher.start_jobs(now, schedule)
+            self._extend(now, schedule, last_tick, mission.fence.limits if mission.fence else {})
+            dispatcher.start_jobs(now, schedule, mission.barred)
         return FleetState(
             mission=mission.id,
             schedule=schedule.id if schedule else 0,
@@ -162,6 +173,7 @@ class Monitor:
             unknown=dispatcher.unknown if schedule else {},
             is_amnesic=is_amnesic,
             stamp=self._stamper.next(),
+            fenced=mission.fence.since if mission.fence and not is_amnesic else None,
         )
 
     def _take_status(self, track: Track, now: float, mission: Mission) -> None:
@@ -237,9 +249,9 @@ class Monitor:
             return clearance.progress
         if symptoms.struggling and symptoms.struggling.kind == AlarmKind.STALLED:
             return route.ahead(clearance.progress, route.body.arrival_tolerance + 2 * SPACING)
-        return max(clearance.limit, route.ahead(clearance.progress, _horizon_metres(route, self._settings)))
+        return max(clearance.limit, route.ahead(clearance.progress, route.horizon(self._settings.horizon)))
 
-    def _extend(self, now: float, schedule: Schedule, last_tick: float) -> None:
+    def _extend(self, now: float, schedule: Schedule, last_tick: float, fence: Mapping[str, int]) -> None:
         limits = self._dependencies.limits({name: track.clearance.progress for name, track in self.tracks.items()})
         strays = [track for track in self.tracks.values() if track.is_stray]
         awaited = {leader for _, leader in limits.values()}
@@ -251,13 +263,9 @@ class Monitor:
             if leader and route.body.overrun and name not in awaited:
                 in_order = route.ahead(max(in_order, route.first), -route.body.overrun - SPACING)
             due = min(route.next_stop(self._dispatcher.finished).waypoint, route.released(now - schedule.start))
-            limit = min(in_order, due, self._stretch_needed(track))
+            limit = min(in_order, due, self._stretch_needed(track), fence.get(name, due))
             if strays:
                 limit, _ = last_safe_waypoint(track, limit, strays)
             if track.poses.seen_at > last_tick:  # one that has just been switched off is then known to stand
                 clearance.limit = max(clearance.limit, limit)
             clearance.waiting_for = leader if in_order <= clearance.progress < due else None
-
-
-def _horizon_metres(route: Route, settings: Settings) -> float:
-    return max(route.body.speed * settings.horizon, _SHORTEST_HORIZON, 2 * route.body.approach)

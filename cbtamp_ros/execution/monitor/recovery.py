@@ -18,7 +18,7 @@ class Recovery:
 
     def __init__(self, tracks: Mapping[str, Track], dispatcher: Dispatcher, began: float, is_amnesic: bool) -> None:
         self._tracks, self._dispatcher, self._began = tracks, dispatcher, began
-        self.unaccounted = set(tracks) if is_amnesic else set()
+        self.unaccounted = {name for name, track in tracks.items() if track.route and is_amnesic}
         self._recalled: FleetState | None = None
 
     def advance(self, now: float, recalled: FleetState | None, lost_after: float) -> None:

@@ -25,7 +25,7 @@ class Bookkeeper:
         if ledger.schedule is None or news == self._booked:
             return False
         self._booked, jobs = news, ledger.schedule.jobs
-        known = {entry.job.id for entry in ledger.finished} | set(ledger.failed_jobs)
+        known = {entry.job.id for entry in ledger.finished} | {*ledger.failed_jobs, *ledger.struck}
         for job in (job for job in jobs if job.id not in known):
             if span := fleet_state.finished.get(job.id):
                 book_finished(self._log, job, span)
@@ -58,9 +58,18 @@ class Bookkeeper:
 def book_finished(log: MissionLog, job: Job, span: Span) -> None:
     entry = Finished(job, *span)
     log.ledger = replace(log.ledger, finished=(*log.ledger.finished, entry))
-    tasks = log.scenario.tasks
-    count = f" ({len(log.ledger.done() & tasks.keys())} of {len(tasks)} done)" if job.ends_task else ""
-    deeds = " and ".join(f"{robot} {_PAST_TENSE[kind]}" for robot, kind in job.kinds.items())
-    log.announce(EventKind.FINISHED, f"{deeds} {job.task}{count}")
+    tasks, ledger = log.scenario.tasks, log.ledger
+    is_returned = "unload" in job.kinds.values() and job.task in tasks and job.station == tasks[job.task].station
+    if job.ends_task and job.task in ledger.cancelled and not is_returned and job.id in ledger.void:
+        log.ledger = replace(ledger, cancelled={name: at for name, at in ledger.cancelled.items() if name != job.task})
+        log.announce(EventKind.CANCELLED, f"{job.task} is not cancelled after all: its last job had just begun")
+    if job.ends_task and job.task in log.ledger.set_aside:
+        log.ledger = replace(log.ledger, set_aside={t: why for t, why in ledger.set_aside.items() if t != job.task})
+    if job.ends_task and job.task in log.ledger.cancelled:
+        log.announce(EventKind.FINISHED, f"the payload of {job.task} is at {job.station}, from {', '.join(job.kinds)}")
+    else:
+        closed, known = len(log.ledger.closed_tasks() & tasks.keys()) + ledger.retired, len(tasks) + ledger.retired
+        deeds = " and ".join(f"{robot} {_PAST_TENSE[kind]}" for robot, kind in job.kinds.items())
+        log.announce(EventKind.FINISHED, f"{deeds} {job.task}" + f" ({closed} of {known} done)" * job.ends_task)
     for task, seconds in log.ledger.lateness(log.scenario, [entry]).items():
         log.announce(EventKind.LATE, f"{task} missed its deadline by {seconds:.1f} s")

@@ -15,15 +15,20 @@ _WORSE_BY = 5.0  # seconds, and by half, that a risk must grow before a replan i
 
 class DeadlineWatch:
     def __init__(self, scenario: Scenario, schedule: Schedule, epoch: float) -> None:
-        self._due = {name: epoch + task.deadline for name, task in scenario.tasks.items() if task.deadline is not None}
+        self._epoch, self._looked_at = epoch, -math.inf
+        self._weighed: dict[str, float] = {}
+        self.follow(scenario, schedule)
+
+    def follow(self, scenario: Scenario, schedule: Schedule) -> None:
+        self._due = {name: self._epoch + t.deadline for name, t in scenario.tasks.items() if t.deadline is not None}
         self._slack = [
             (job, self._due[job.task] - schedule.start - max(job.start, 0.0) - job.seconds)
             for job in schedule.jobs
             if job.ends_task and job.task in self._due
         ]
         # What the plan itself could not save is no news.
-        self._weighed = {job.task: -slack for job, slack in self._slack if slack < 0}
-        self._looked_at = -math.inf
+        weighed = {job.task: self._weighed[job.task] for job, _ in self._slack if job.task in self._weighed}
+        self._weighed = {job.task: -slack for job, slack in self._slack if slack < 0} | weighed
 
     def at_risk(self, fleet_state: FleetState, delays: Mapping[str, float]) -> dict[str, float]:
         """By how much each task will be late, of those whose last job has not begun."""

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 from cbtamp_ros.execution.messages import EventKind, FleetState
 from cbtamp_ros.execution.planner.mission_log import REMINDER_INTERVAL, MissionLog
+from cbtamp_ros.execution.planner.patience import Patience
 from cbtamp_ros.execution.planner.situation import is_home
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.settings import Settings
 
-# A found obstacle may have gone. More looks, or later ones, finish more tasks, and put off the end of a hopeless run.
-_SECOND_LOOKS, _SECOND_LOOK_AFTER = 2, 20.0
+_SECOND_LOOKS = 2  # more finish more tasks, and put off the end of a hopeless run
 
 
 class Ending:
-    def __init__(self, log: MissionLog, settings: Settings) -> None:
-        self._log, self._settings = log, settings
+    def __init__(self, log: MissionLog, settings: Settings, patience: Patience) -> None:
+        self._log, self._settings, self._patience = log, settings, patience
         self._second_looks = 0
         self.is_idle = False
 
@@ -26,19 +26,26 @@ class Ending:
         log, ledger, settings = self._log, self._log.ledger, self._settings
         is_wanting = bool(ledger.stranded or ledger.set_aside.keys() - ledger.failed.keys() - ledger.done())
         if is_wanting and self._second_looks < _SECOND_LOOKS:
-            if ledger.obstacles and log.now - watch.schedule.start < _SECOND_LOOK_AFTER:
-                return None
             self._second_looks += 1
             return Trigger("what was set aside may be possible now", "more")
-        awaited = [*watch.awaited(fleet_state), *self._awaited_for_repair()]
-        if is_wanting and awaited and not settings.keep_running:
-            text = f"waiting up to {settings.give_up_after:g} s for {', '.join(dict.fromkeys(awaited))} to come back"
-            log.remind(text, 6 * REMINDER_INTERVAL)
-        elif not settings.keep_running:
+        awaited = self._awaited(watch, fleet_state) if is_wanting and not log.expects_more else None
+        if awaited:
+            log.remind(f"waiting up to {settings.give_up_after:g} s for {awaited}", 6 * REMINDER_INTERVAL)
+        elif not log.expects_more:
             self._end(watch, fleet_state, "it was not reached")
         elif not self.is_idle:
             self.is_idle = True
             log.announce(EventKind.IDLE, "waiting for more tasks")
+        return None
+
+    def _awaited(self, watch: ScheduleWatch, fleet_state: FleetState) -> str | None:
+        ledger = self._log.ledger
+        if robots := [*watch.awaited(fleet_state), *self._awaited_for_repair()]:
+            return f"{', '.join(dict.fromkeys(robots))} to come back"
+        if self._patience.is_worth_waiting:
+            return "an obstacle to go"
+        if (ledger.withdrawn or ledger.closed) and self._log.now - watch.schedule.start < self._settings.give_up_after:
+            return "an operator to restore a robot or open a zone"
         return None
 
     def _awaited_for_repair(self) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cbtamp_ros.execution.messages import AlarmKind, EventKind, FleetState, WorkOutcome
 from cbtamp_ros.execution.planner.bookkeeping import book_finished
+from cbtamp_ros.execution.planner.commands import known
 from cbtamp_ros.execution.planner.mission_log import MissionLog
 from cbtamp_ros.execution.planner.situation import running_jobs
 from cbtamp_ros.execution.schedule import Job
@@ -35,8 +36,8 @@ def resolve_task(log: MissionLog, fleet_state: FleetState, name: str, outcome: W
         by_hand = Job(f"by hand: {name}", name, task.skill, {holder: "unload"}, 0.0, 0.0, task.destination)
         book_finished(log, by_hand, (log.now, log.now))
     else:
-        failed = {**ledger.failed, name: f"an operator took its payload off {holder}"}
-        log.ledger = replace(ledger, failed=failed, unloaded=(*ledger.unloaded, name))
+        failed = {} if name in ledger.cancelled else {name: f"an operator took its payload off {holder}"}
+        log.ledger = replace(ledger, failed={**ledger.failed, **failed}, unloaded=(*ledger.unloaded, name))
     log.ledger = replace(log.ledger, change=f"{holder} is free of its payload")
     return log.announce(EventKind.RESOLVED, f"the payload of {name} is off {holder}, and the task counts as {outcome}")
 
@@ -45,7 +46,7 @@ def vouch(log: MissionLog, fleet_state: FleetState, name: str) -> str:
     """Confirms a robot's pose as it is now, or that a call of an earlier mission is over."""
     if name in log.scenario.tasks and name not in fleet_state.robots:
         raise InputError(f"{name} is a task; say 'cbtamp resolve {name} done' or 'cbtamp resolve {name} failed'")
-    clearance = fleet_state.robots[_robot(log, name)]
+    clearance = fleet_state.robots[known(name, log.scenario.robots, "robot")]
     has_old_call = clearance.alarm and clearance.alarm.kind == AlarmKind.WORK_UNKNOWN and clearance.go is None
     if not (clearance.doubt or has_old_call):
         trouble = f"; {clearance.alarm.text}" if clearance.alarm else ""
@@ -54,25 +55,3 @@ def vouch(log: MissionLog, fleet_state: FleetState, name: str) -> str:
         raise InputError(f"the pose of {name} is inside a wall or off the map; localise it again")
     log.ledger = replace(log.ledger, vouched={**log.ledger.vouched, name: fleet_state.time})
     return log.announce(EventKind.RESOLVED, f"an operator vouches for {name}")
-
-
-def restore(log: MissionLog, name: str) -> str:
-    """Gives a robot its skills back, and the tasks that it has failed another try."""
-    ledger, robot = log.ledger, _robot(log, name)
-    again = {failure.task for failure in ledger.failures if failure.robot == robot} - set(ledger.unloaded)
-    if not (robot in ledger.broken or again & ledger.failed.keys()):
-        raise InputError(f"there is nothing to restore: {robot} has all its skills, and no failed task")
-    log.ledger = replace(
-        ledger,
-        broken={each: skills for each, skills in ledger.broken.items() if each != robot},
-        failures=tuple(failure for failure in ledger.failures if failure.robot != robot),
-        failed={task: reason for task, reason in ledger.failed.items() if task not in again},
-        change=f"{robot} was restored",
-    )
-    return log.announce(EventKind.RESTORED, f"{robot} is restored")
-
-
-def _robot(log: MissionLog, name: str) -> str:
-    if name not in log.scenario.robots:
-        raise InputError(f"there is no robot '{name}'; {suggestion(name, log.scenario.robots)}")
-    return name

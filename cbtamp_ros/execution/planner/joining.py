@@ -1,7 +1,7 @@
 """Where a new plan takes each robot up, and how the robot gets there."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,15 +9,16 @@ import numpy as np
 import shapely
 
 from cbtamp_ros.execution.knots import SPACING
-from cbtamp_ros.execution.messages import Clearance
+from cbtamp_ros.execution.messages import Clearance, FleetState
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary
-from cbtamp_ros.model.geometry import Pose, Shape, bearing, between, distances, wrap
+from cbtamp_ros.model.geometry import Point, Pose, Shape, bearing, between, distances, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.world.walls import Walls
 
 _WAYS_OUT = np.outer(np.arange(1, 61) * 0.05, np.exp(1j * np.linspace(0, math.tau, 24, endpoint=False)))  # to 3 m
+_LEAST_SIGHT = 2.0  # metres; even a slow robot, or one that is slow to brake, is cleared no farther
 _GRAZING = 0.02  # metres; a centre this near the edge of what is closed to it counts as inside
 
 
@@ -80,3 +81,28 @@ def with_way_out(
     lead_in = (*way.lead_in, *(between(start.point, (x, y), step / steps) for step in range(steps)))
     ready_at = way.ready_at + metres / robot.speed + way.body.turning_time(wrap(yaw - start.yaw))
     return Entry(Pose(x, y, yaw), replace(way, lead_in=lead_in, ready_at=ready_at))
+
+
+def exit_from(scenario: Scenario, walls: Walls, robot: Robot, here: Point, taken: Collection[Point]) -> Point | None:
+    """Where a robot that is deep in a zone closed to it should head for: the nearest way out in sight, or else home."""
+    closed = shapely.union_all([scenario.zones[zone] for zone in robot.avoid])
+    spots = shapely.get_coordinates(closed.buffer(3 * robot.size).boundary.segmentize(robot.size))
+    spots = np.concatenate([spots[np.argsort(np.hypot(*(spots - here).T))], [robot.end or robot.start.point]])
+    is_free = Walls.of(scenario, robot).clearance(spots) >= robot.size
+    for other in taken:
+        is_free &= np.hypot(*(spots - other).T) > 3 * robot.size
+    is_known = ~walls.crossed_by(shapely.linestrings(np.stack([np.broadcast_to(here, spots.shape), spots], axis=1)))
+    is_known[-1] = True
+    for x, y in np.concatenate([spots[is_free & is_known], spots[is_free]])[:1].tolist():
+        return x, y
+    return None
+
+
+def is_near_a_robot(shapes: Collection[Shape], scenario: Scenario, state: FleetState | None, horizon: float) -> bool:
+    """Whether a robot may be cleared to drive there before a new plan takes over."""
+    return any(
+        shape.distance(shapely.Point(place.point)) < robot.size + _LEAST_SIGHT + 2 * horizon * robot.speed
+        for shape in shapes
+        for name, robot in scenario.robots.items()
+        for place in (state.robots[name].places if state and name in state.robots else ())
+    )

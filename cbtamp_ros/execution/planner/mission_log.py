@@ -4,24 +4,27 @@ import math
 from dataclasses import replace
 
 from cbtamp_ros.execution.messages import Event, EventKind
-from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.additions import Additions
+from cbtamp_ros.execution.planner.history import History
+from cbtamp_ros.execution.planner.ledger import Answer, Ledger
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.world.walls import Walls
 
+_ANSWERS_KEPT = 100  # a message that comes again after so many others passes for a new one
 REMINDER_INTERVAL = 10.0  # seconds; less fills the log, more leaves an operator wondering
 
 
 class MissionLog:
     """The `ledger`, the `scenario` with the tasks accepted so far, and the `events` that are yet to be published.
 
-    `walls` are those of the scenario as it was given.
+    `walls` are those of the scenario as it was given. While it `expects_more`, the mission does not end.
     """
 
-    def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
+    def __init__(self, scenario: Scenario, ledger: Ledger, history: History, expects_more: bool) -> None:
         self.scenario = ledger.scenario(scenario)
         self.walls = Walls.of(scenario)
-        self.ledger = ledger
+        self.ledger, self.history, self.expects_more = ledger.migrated(scenario), history, expects_more
         self.events: list[Event] = []
         self.now = 0.0
         self._reminded_at = -math.inf
@@ -35,6 +38,19 @@ class MissionLog:
         if self.now - self._reminded_at >= interval:
             self._reminded_at = self.now
             self.announce(EventKind.WAITING, text)
+
+    def add(self, more: Additions) -> None:
+        ledger, self.scenario = self.ledger, more.applied_to(self.scenario)
+        self.ledger = replace(
+            ledger,
+            additions=ledger.additions | more,
+            requested={**ledger.requested, **dict.fromkeys(more.tasks, self.now)},
+            outline=ledger.outline and ledger.outline.with_tasks(self.scenario, more.tasks),
+        )
+
+    def keep_answer(self, request: str, answer: Answer) -> None:
+        answers = list({**self.ledger.answers, request: answer}.items())[-_ANSWERS_KEPT:]
+        self.ledger = replace(self.ledger, answers=dict(answers))
 
     def pause(self) -> str:
         if self.ledger.paused:

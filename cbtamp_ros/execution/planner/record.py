@@ -1,10 +1,11 @@
 """The run record: where the robots were, and which jobs they finished when."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from cbtamp_ros.execution.planner.history import History
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.model.plan import Action, RobotPlan, Row, Run, measure
 from cbtamp_ros.model.scenario import Scenario
@@ -12,6 +13,21 @@ from cbtamp_ros.validation.separation import smallest_gap
 
 _JITTER = 1e-3  # metres or radians between two poses that are no motion
 _LATE_START = 10.0  # seconds; if no pose is on record until then, the oldest have been dropped
+
+
+def with_retired(scenario: Scenario, ledger: Ledger, history: History) -> tuple[Scenario, Ledger]:
+    """The whole mission, as if no task had ever left the ledger."""
+    if not ledger.retired:
+        return scenario, ledger
+    retired = [each for each in history.tasks() if each.task.name not in scenario.tasks]
+    stations = {name: each.named(name) for name, each in history.stations().items()}
+    tasks = {each.task.name: each.task for each in retired}
+    finished = sorted([*(entry for each in retired for entry in each.jobs), *ledger.finished], key=lambda e: e.end)
+    cancelled = {each.task.name: each.ended for each in retired if each.state == "cancelled"}
+    return (
+        replace(scenario, stations={**stations, **scenario.stations}, tasks={**tasks, **scenario.tasks}),
+        replace(ledger, finished=tuple(finished), cancelled={**cancelled, **ledger.cancelled}),
+    )
 
 
 def run_record(scenario: Scenario, ledger: Ledger, rows: Mapping[str, Sequence[Row]]) -> Run:
@@ -34,12 +50,14 @@ def run_record(scenario: Scenario, ledger: Ledger, rows: Mapping[str, Sequence[R
     }
     if (recorded_from := min((each[0][0] for each in rows.values() if each), default=epoch) - epoch) > _LATE_START:
         stats["recorded_from"] = recorded_from
+    unfinished = ledger.unfinished(scenario)
     return Run(
         **{**vars(figures), "stats": stats},
         outcome=ledger.outcome or "incomplete",
-        unfinished=ledger.unfinished(scenario),
+        unfinished=unfinished,
         planned_makespan=ledger.planned_makespan,
-        replans=len(ledger.replans),
+        replans=ledger.replan_count,
         min_gap=smallest_gap(scenario, robots),
         late=ledger.lateness(scenario),
+        cancelled=tuple(task for task in ledger.cancelled if task in scenario.tasks and task not in unfinished),
     )

@@ -13,7 +13,8 @@ from functools import partial
 from cbtamp_ros.execution.messages import EventKind, FleetState, RobotState
 from cbtamp_ros.execution.planner.ledger import Ledger, Replan
 from cbtamp_ros.execution.planner.mission_log import MissionLog
-from cbtamp_ros.execution.planner.situation import Situation, survey
+from cbtamp_ros.execution.planner.patience import with_obstacles
+from cbtamp_ros.execution.planner.situation import Situation, is_yet_to_join, survey
 from cbtamp_ros.execution.planner.solving import Planner, Solution, Submit
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.schedule import Schedule, jobs_of
@@ -81,6 +82,11 @@ class Replanner:
     def begin(self, trigger: Trigger) -> None:
         self._attempt = _Attempt(trigger, self._log.now)
 
+    def start_afresh(self) -> None:
+        """The plan in the making may be against a new order."""
+        if self._attempt:
+            self._attempt.future = None
+
     def pursue(self, fleet_state: FleetState) -> None:
         """Take the attempt, if there is one, as far as it can go now."""
         attempt = self._attempt
@@ -106,18 +112,19 @@ class Replanner:
 
     def _start_planning(self, attempt: _Attempt, fleet_state: FleetState) -> None:
         log, purpose = self._log, attempt.trigger.purpose
-        ledger = replace(log.ledger, obstacles=()) if purpose == "more" else log.ledger
-        routes = self.watch.routes if self.watch else {}
+        ledger, routes = log.ledger, self.watch.routes if self.watch else {}
         situation = survey(log.scenario, ledger, routes, fleet_state, log.walls, self._settings, purpose == "punctual")
-        attempt.future = self._submit(partial(self._method_for(situation), situation))
+        attempt.future = self._submit(partial(self._method_for(situation, purpose), situation))
         attempt.basis, attempt.ledger = fleet_state, ledger
 
-    def _method_for(self, situation: Situation) -> Callable[[Situation], Solution]:
+    def _method_for(self, situation: Situation, purpose: str) -> Callable[[Situation], Solution]:
         """Only a fault in the scenario itself may keep a mission from beginning."""
         ledger, planner = self._log.ledger, self._planner
-        if ledger.epoch is not None or situation.lost:
+        if purpose == "look":
+            return partial(planner.plan_a_look, ledger.set_aside.keys())
+        if ledger.epoch is not None or situation.lost or ledger.cancelled or ledger.withdrawn or ledger.closed:
             return planner.plan_the_possible
-        is_as_given = not ledger.requests and (ledger.schedule is None or planner.prepared)
+        is_as_given = not ledger.has_requests and (ledger.schedule is None or planner.prepared)
         return planner.plan_all if is_as_given else planner.plan_all_or_the_possible
 
     def _note_failure(self, error: CbtampError) -> None:
@@ -139,7 +146,7 @@ class Replanner:
     def _announce(self, solution: Solution, trigger: Trigger) -> None:
         log, plan = self._log, solution.plan
         if log.ledger.epoch is None:
-            jobs, robots = len(jobs_of(log.scenario, plan, 0)), len(solution.situation.scenario.robots)
+            jobs, robots = len(jobs_of(solution.situation.mission, plan, 0)), len(solution.situation.scenario.robots)
             text = f"planned {jobs} jobs for {robots} robots, to take {plan.makespan:.0f} s"
             text += "; 'cbtamp resume' starts it" if log.ledger.paused else ""
         else:
@@ -155,25 +162,24 @@ class Replanner:
         ledger, situation, now = self._log.ledger, solution.situation, self._log.now
         number = ledger.schedule.id + 1 if ledger.schedule else 1
         # A running job that ended during the planning stays in the schedule, as finished, for others to come after.
-        jobs = jobs_of(self._log.scenario, solution.plan, number, situation.running)
+        jobs = jobs_of(situation.mission, solution.plan, number, situation.running)
         schedule = Schedule(ledger.mission, number, now, replace(solution.plan, stats={}), situation.itineraries, jobs)
         if ledger.epoch is None:
             ledger = replace(ledger, epoch=None if ledger.paused else now, planned_makespan=solution.plan.makespan)
         else:
             replan = Replan(attempt.trigger.reason, basis.time - attempt.since, solution.seconds)
             ledger = replace(ledger, replans=(*ledger.replans, replan))
-        then, running = attempt.ledger or ledger, {job.id for job in situation.running}
+        then = attempt.ledger or ledger
         self._log.ledger = replace(
-            ledger,
-            schedule=schedule,
-            requests_planned=len(then.requests),
+            with_obstacles(ledger, situation.obstacles, now).with_schedule(schedule),
             change=None if ledger.change is then.change else ledger.change,
             is_edited=ledger.is_edited and not (then.is_edited and ledger.change is then.change),
-            failed_jobs=tuple(job for job in ledger.failed_jobs if job in running),
-            resolved={job: outcome for job, outcome in ledger.resolved.items() if job in running},
             set_aside=solution.set_aside,
             stranded=solution.stranded,
-            obstacles=situation.obstacles,
+            leaving=situation.leaving,
+            scout=solution.scout,
         )
         self.solution = solution
-        self._follow(schedule, {name for name in situation.lost if basis.robots[name].is_lost})
+        words, routes = basis.robots, self.watch.routes if self.watch else {}
+        away = {name for name in situation.lost if words[name].is_lost or is_yet_to_join(words[name], routes.get(name))}
+        self._follow(schedule, away)

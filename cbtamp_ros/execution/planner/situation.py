@@ -13,12 +13,14 @@ import shapely
 
 from cbtamp_ros.execution.messages import AlarmKind, Clearance, FleetState
 from cbtamp_ros.execution.planner import obstacles
-from cbtamp_ros.execution.planner.joining import Entry, entry_of, is_out_of_bounds, with_way_out
+from cbtamp_ros.execution.planner.excuses import excused, without
+from cbtamp_ros.execution.planner.in_force import at_its_pace, kept_out, tasks_in_force
+from cbtamp_ros.execution.planner.joining import Entry, entry_of, exit_from, is_out_of_bounds, with_way_out
 from cbtamp_ros.execution.planner.ledger import Disc, Ledger
 from cbtamp_ros.execution.route import Route
-from cbtamp_ros.execution.schedule import Itinerary, Job
+from cbtamp_ros.execution.schedule import Itinerary, Job, Schedule
 from cbtamp_ros.execution.settings import Settings
-from cbtamp_ros.model.geometry import Pose, Shape, wrap
+from cbtamp_ros.model.geometry import Point, Pose, Shape, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario, Task
 from cbtamp_ros.model.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.world.walls import Walls
@@ -28,7 +30,10 @@ _PASSING_TROUBLE = 2.0  # seconds; a halt for a correction is over sooner, and p
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """`scenario` holds what is left to plan, and only the robots that can drive. `starts` has every robot."""
+    """`scenario` holds what is left to plan, and only the robots that can drive. `starts` has every robot.
+
+    `mission` is all of it, with the operator's orders. Robots that are `leaving` a closed zone do only that.
+    """
 
     scenario: Scenario
     starts: Mapping[str, Pose]
@@ -38,6 +43,8 @@ class Situation:
     set_aside: Mapping[str, str]
     stranded: Mapping[str, str]
     obstacles: tuple[Disc, ...]
+    mission: Scenario
+    leaving: tuple[str, ...]
 
 
 def expected_absence(clearance: Clearance, now: float, at_least: float = 0.0) -> float:
@@ -61,6 +68,11 @@ def is_home(robot: Robot, clearance: Clearance) -> bool:
     )
 
 
+def is_yet_to_join(clearance: Clearance, route: Route | None) -> bool:
+    """Whether a robot that no plan has counted on is not ready for one."""
+    return clearance.alarm is not None and (route is None or (route.itinerary.lost and not route.last))
+
+
 def running_jobs(ledger: Ledger, fleet_state: FleetState) -> tuple[Job, ...]:
     started = {clearance.go for clearance in fleet_state.robots.values()}
     return tuple(job for job in ledger.schedule.jobs if job.id in started) if ledger.schedule else ()
@@ -78,14 +90,17 @@ def survey(
     """`routes` is empty before the first schedule. One who `is_wary` expects trouble to last `late_after` at least."""
     now, words = fleet_state.time, fleet_state.robots
     running = tuple(replace(job, start=-1.0, after=()) for job in running_jobs(ledger, fleet_state))
+    kept = {name: kept_out(robot, ledger.closed) for name, robot in mission.robots.items()}
+    given, mission = mission, replace(mission, robots=kept, tasks=tasks_in_force(mission, ledger, running))
     found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls, ledger.obstacles))
-    entries, lost = _entries(mission, ledger, routes, fleet_state, walls, _discs(found))
+    entries, lost, exits = _entries(mission, given, ledger, routes, fleet_state, walls, _discs(found))
     wariness = settings.late_after * is_wary
     busy_for = {name: time_left(job, now - words[name].go_since, wariness) for job in running for name in job.kinds}
     itineraries = {}
     for name, (_, way) in entries.items():
         absence = expected_absence(words[name], now, wariness)
         itineraries[name] = replace(way, ready_at=way.ready_at + busy_for.get(name, 0.0) + absence, lost=name in lost)
+    itineraries |= {name: replace(itineraries[name], end_yaw=None) for name in exits}
 
     held = [job for job in running if job.kinds.keys() & lost.keys()]
     going = [job for job in running if job not in held]
@@ -98,45 +113,62 @@ def survey(
 
     cargo = {robot: task for task, robot in payloads.items()}
     robots = {
-        name: replace(robot, start=entries[name].start, ready_at=itineraries[name].ready_at, carrying=cargo.get(name))
+        name: replace(
+            at_its_pace(robot, ledger),
+            start=entries[name].start,
+            ready_at=itineraries[name].ready_at,
+            carrying=cargo.get(name),
+        )
         for name, robot in mission.robots.items()
         if name not in lost
     }
-    blocked = [*(_whereabouts(entries[name], words[name]) for name in lost), *_discs(found)]
-    scenario = replace(mission, robots=robots, tasks=tasks, blockages=_blockages(blocked, robots.values()))
-    scenario, unskilled = _without_broken_tools(scenario, ledger)
-    scenario, set_aside = without(scenario, {**unskilled, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
+    for name, spot in exits.items():
+        robots[name] = replace(robots[name], avoid=given.robots[name].avoid, end=spot, end_yaw=None)
+    wrecks = {name: _whereabouts(entries[name], words[name]) for name in lost}
+    blockages = _blockages([*wrecks.values(), *_discs(found)], [(r.start.point, r.radius) for r in robots.values()])
+    scenario = replace(mission, robots=robots, tasks=tasks, blockages=blockages)
+    scenario, reasons = excused(scenario, ledger, exits, {name: (wrecks[name], why) for name, why in lost.items()})
+    scenario, set_aside = without(scenario, {**reasons, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
     stranded = {
         name: f"it is lost: {why}"
         for name, why in lost.items()
         if mission.robots[name].end and (itineraries[name].lead_in or not is_home(mission.robots[name], words[name]))
     }
     starts = {name: entry.start for name, entry in entries.items()}
-    return Situation(scenario, starts, itineraries, running, lost, set_aside, stranded, found)
+    return Situation(scenario, starts, itineraries, running, lost, set_aside, stranded, found, mission, tuple(exits))
 
 
 def _entries(
     mission: Scenario,
+    given: Scenario,
     ledger: Ledger,
     routes: Mapping[str, Route],
     fleet_state: FleetState,
     walls: Walls,
     found: list[Shape],
-) -> tuple[dict[str, Entry], dict[str, str]]:
-    """Each robot's entry, and why the plan must do without some."""
+) -> tuple[dict[str, Entry], dict[str, str], dict[str, Point]]:
+    """Each robot's entry, why the plan must do without some, and where those deep in a closed zone leave it."""
     words = fleet_state.robots
     entries = {
         name: entry_of(robot, words[name], routes.get(name), ledger.is_edited) for name, robot in mission.robots.items()
     }
-    lost = {name: word.alarm.text if word.alarm else "it is in trouble" for name, word in words.items() if word.is_lost}
+    absent = [
+        name for name, word in words.items() if word.is_lost or (routes and is_yet_to_join(word, routes.get(name)))
+    ]
+    lost = {name: alarm.text if (alarm := words[name].alarm) else "it is in trouble" for name in absent}
+    exits: dict[str, Point] = {}
     for name, robot in mission.robots.items():
         if name not in lost and is_out_of_bounds(mission, robot, entries[name].start):
             avoided = shapely.union_all([*found, *(_whereabouts(entries[each], words[each]) for each in lost)])
             if entry := with_way_out(mission, walls, name, entries, avoided):
                 entries[name] = entry
+            elif not is_out_of_bounds(given, given.robots[name], entries[name].start) and (
+                spot := exit_from(mission, walls, robot, entries[name].start.point, exits.values())
+            ):
+                exits[name] = spot
             else:
                 lost[name] = "it stands where it may not be, and has no free way out; move it, then 'cbtamp replan'"
-    return entries, lost
+    return entries, lost, exits
 
 
 def _tied_up(
@@ -151,56 +183,6 @@ def _tied_up(
             if job.station in (task.destination, None if task.name in payloads else task.station):
                 reasons[task.name] = f"{robot} was lost while at work at {job.station}: {lost[robot]}"
     return reasons | {job.task: f"{culprits[job.id]} was lost while doing it: {lost[culprits[job.id]]}" for job in held}
-
-
-def _without_broken_tools(scenario: Scenario, ledger: Ledger) -> tuple[Scenario, dict[str, str]]:
-    """Also gives the tasks that this leaves to nobody."""
-    robots, excuses, reasons = dict(scenario.robots), {}, {}
-    for name in sorted(ledger.broken.keys() & robots.keys()):
-        robot, broken = robots[name], ledger.broken[name]
-        robots[name] = replace(
-            robot, skills={skill: time for skill, time in robot.skills.items() if skill not in broken}
-        )
-        excuses[name] = f"{name} waits for 'cbtamp restore {name}': {'; '.join(broken.values())}"
-        if robot.carrying and robot.carrying in scenario.tasks and scenario.tasks[robot.carrying].skill in broken:
-            reasons[robot.carrying] = excuses[name]
-    return replace(scenario, robots=robots), _short_handed(scenario, robots, excuses) | reasons
-
-
-def _short_handed(scenario: Scenario, robots: Mapping[str, Robot], excuses: Mapping[str, str]) -> dict[str, str]:
-    """The tasks that the scenario's robots could do but these cannot, each with the excuse of one who is missed."""
-    return {
-        task.name: missed[0]
-        for task in scenario.tasks.values()
-        if (missed := [why for name, why in excuses.items() if task.allows(scenario.robots[name])])
-        and sum(map(task.allows, robots.values())) < task.crew
-    }
-
-
-def without(scenario: Scenario, reasons: Mapping[str, str]) -> tuple[Scenario, dict[str, str]]:
-    """The scenario less some tasks and all that cannot be done without them, and the reason for each that went."""
-    dropped: dict[str, str] = {}
-    while True:
-        dropped |= {name: reason for name, reason in reasons.items() if name in scenario.tasks}
-        tasks = {name: task for name, task in scenario.tasks.items() if name not in dropped}
-        burdened = {  # a robot left holding a payload can do nothing else
-            name: f"{name} could do it, but holds the payload of '{robot.carrying}'"
-            for name, robot in scenario.robots.items()
-            if robot.carrying and robot.carrying not in tasks
-        }
-        robots = {
-            name: replace(robot, carrying=None, skills={}) if name in burdened else robot
-            for name, robot in scenario.robots.items()
-        }
-        reasons = _short_handed(replace(scenario, tasks=tasks), robots, burdened) | {
-            task.name: f"it comes after '{earlier}', which cannot be done"
-            for task in tasks.values()
-            for earlier in task.after
-            if earlier in dropped
-        }
-        scenario = replace(scenario, robots=robots, tasks=tasks)
-        if not reasons:
-            return scenario, dropped
 
 
 def _rebased(task: Task, elapsed: float, done: Collection[str], free_at: Mapping[str, float]) -> Task:
@@ -236,9 +218,20 @@ def _whereabouts(entry: Entry, clearance: Clearance) -> Shape:
     return shapely.union_all(shapely.buffer([entry.reach, *places], entry.way.body.size, quad_segs=6))
 
 
-def _blockages(blocked: list[Shape], robots: Collection[Robot]) -> tuple[Shape, ...]:
+def _blockages(blocked: list[Shape], bodies: Iterable[tuple[Point, float]]) -> tuple[Shape, ...]:
     if not blocked:
         return ()
     # Where a robot stands there is evidently nothing else.
-    standing = shapely.union_all([shapely.Point(robot.start.point).buffer(robot.radius) for robot in robots])
+    standing = shapely.union_all([shapely.Point(centre).buffer(radius) for centre, radius in bodies])
     return tuple(part for part in shapely.get_parts(shapely.union_all(blocked).difference(standing)) if part.area > 0)
+
+
+def blockages_of(schedule: Schedule, found: Iterable[Disc], fleet_state: FleetState) -> tuple[Shape, ...]:
+    """What a schedule goes round."""
+    ways, words = schedule.itineraries, fleet_state.robots
+    entries = {name: Entry(schedule.plan.robots[name].pose_at(0.0), way) for name, way in ways.items() if way.lost}
+    wrecks = [_whereabouts(entry, words[name]) for name, entry in entries.items()]
+    bodies = [
+        (pose.point, way.body.radius) for name, way in ways.items() if not way.lost and (pose := words[name].pose)
+    ]
+    return _blockages([*wrecks, *_discs(found)], bodies)

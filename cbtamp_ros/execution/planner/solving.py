@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cbtamp_ros.execution.planner.situation import Situation, without
+from cbtamp_ros.execution.planner.excuses import without
+from cbtamp_ros.execution.planner.situation import Situation
 from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.flow.live.site import LiveSite
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import ImpossibleError, NoPlanError
-from cbtamp_ros.model.plan import Plan, RobotPlan
+from cbtamp_ros.model.plan import Plan, RobotPlan, task_spans
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import plan as make_plan
@@ -28,13 +30,14 @@ _SCREENING_EFFORT = 0.01  # any plan will do
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`plan` has every robot, the lost ones standing still."""
+    """`plan` has every robot, the lost ones standing still. Some tasks wait for what the task `scout` finds."""
 
     situation: Situation
     plan: Plan
     set_aside: Mapping[str, str]
     stranded: Mapping[str, str]
     seconds: float = 0.0
+    scout: str | None = None
 
     @property
     def omissions(self) -> int:
@@ -42,11 +45,12 @@ class Solution:
 
 
 class Planner:
-    """The library's `plan` with the fleet's settings, and roadmaps that are kept. Not for two threads at once."""
+    """The library's `plan` with the fleet's settings, and graphs that are kept. Not for two threads at once."""
 
     def __init__(self, settings: Settings, roadmaps: RoadmapCache | None = None) -> None:
         self._settings = settings
         self.roadmaps = roadmaps or RoadmapCache(abs(settings.seed))
+        self.live_site = LiveSite()
         self.prepared: Plan | None = None  # to start with, instead of making one
 
     def _plan(self, scenario: Scenario, effort: float | None = None) -> Plan:
@@ -108,6 +112,22 @@ class Planner:
         standing = {name: RobotPlan(np.array([[0.0, *pose]])) for name, pose in situation.starts.items()}
         plan = replace(plan, robots={**standing, **plan.robots})
         return Solution(situation, plan, set_aside, stranded, time.perf_counter() - began)
+
+    def plan_a_look(self, waiting: Collection[str], situation: Situation) -> Solution:
+        """For tasks that have been `waiting` for an obstacle to go. It may be there still, so one goes first, alone."""
+        whole = self.plan_the_possible(situation)
+        starts = sorted((span, task) for task, span in task_spans(whole.plan.robots).items() if task in waiting)
+        goers = {name for name, way in whole.plan.robots.items() if any(each.task in waiting for each in way.actions)}
+        laden = {robot.carrying for robot in situation.scenario.robots.values()}
+        if len(goers) < 2:
+            return whole
+        scout = starts[0][1]
+        later = {task: f"it waits until {scout} has found the way free" for _, task in starts[1:] if task not in laden}
+        scenario, dropped = without(situation.scenario, {**whole.set_aside, **later})
+        look = self.plan_the_possible(
+            replace(situation, scenario=scenario, set_aside={**situation.set_aside, **dropped})
+        )
+        return whole if scout in look.set_aside else replace(look, scout=scout, seconds=whole.seconds + look.seconds)
 
     def impossible(self, scenario: Scenario, names: Collection[str]) -> set[str]:
         """Those of some tasks, and of the robots' ends, that are out of reach."""

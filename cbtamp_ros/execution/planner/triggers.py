@@ -1,14 +1,16 @@
 """When to replan, and when a mission is over."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
+
+import shapely
 
 from cbtamp_ros.execution.messages import Clearance, FleetState
 from cbtamp_ros.execution.planner.deadlines import DeadlineWatch
 from cbtamp_ros.execution.planner.ledger import Ledger
-from cbtamp_ros.execution.planner.situation import expected_absence, is_home, time_left
+from cbtamp_ros.execution.planner.situation import expected_absence, is_home, is_yet_to_join, time_left
 from cbtamp_ros.execution.planner.solving import Solution
 from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Schedule
@@ -21,10 +23,13 @@ _LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE = 5.0, 0.1  # less adopts more plans, who
 
 @dataclass(frozen=True)
 class Trigger:
-    """A `needed` plan is always adopted; the others only if it is `faster`, more `punctual`, or gets `more` done."""
+    """A `needed` plan is always adopted; the others only if it is `faster`, more `punctual`, or gets `more` done.
+
+    A `look` is for more too, where an obstacle has been.
+    """
 
     reason: str
-    purpose: Literal["needed", "faster", "punctual", "more"] = "needed"
+    purpose: Literal["needed", "faster", "punctual", "more", "look"] = "needed"
 
 
 class ScheduleWatch:
@@ -42,17 +47,26 @@ class ScheduleWatch:
         self._progress: tuple[int, int] | None = None
         self.moved_at = now
 
+    @property
+    def is_amended(self) -> bool:
+        return any(way.revision for way in self.schedule.itineraries.values())
+
+    def follow(self, scenario: Scenario, amended: Schedule, routes: Mapping[str, Route]) -> None:
+        self._scenario, self.schedule, self.routes = scenario, amended, routes
+        self._deadlines.follow(scenario, amended)
+
     def trigger(self, ledger: Ledger, fleet_state: FleetState) -> Trigger | None:
-        now = fleet_state.time
-        for name, clearance in fleet_state.robots.items():
+        now, words = fleet_state.time, {name: fleet_state.robots[name] for name in self.routes}
+        for name, clearance in words.items():
             if reason := self._trouble(name, clearance, fleet_state):
                 return Trigger(reason)
+        for name in ledger.leaving:
+            if self._has_left(name, ledger.closed, fleet_state):
+                return Trigger(f"{name} has left the closed zone")
         if fleet_state.failed:
             return Trigger("a job failed")
         if ledger.change:
             return Trigger(ledger.change)
-        if ledger.requests_planned < len(ledger.requests):
-            return Trigger("tasks were added")
         progress = sum(clearance.progress for clearance in fleet_state.robots.values()), len(fleet_state.finished)
         if (
             ledger.paused
@@ -64,11 +78,13 @@ class ScheduleWatch:
             return None
         if task := self._deadlines.newly_at_risk(fleet_state, self._wary_delays):
             return Trigger(f"the deadline of {task} is at risk", "punctual")
-        delay, latest = max((c.delay * (not self.routes[n].itinerary.lost), n) for n, c in fleet_state.robots.items())
+        delay, latest = max((c.delay * (not self.routes[n].itinerary.lost), n) for n, c in words.items())
+        self._delay_weighed = self._delay_weighed if delay > self._settings.late_after else 0.0
         if min(delay, now - self.moved_at) > 2 * self._settings.lost_after:
             self.moved_at = now
             return Trigger("no robot has moved on for a long time")
-        if delay > self._delay_weighed + max(self._settings.late_after, _LATE_SHARE * (now - self.schedule.start)):
+        driven_for = now - self.schedule.start - self.routes[latest].itinerary.since
+        if delay > self._delay_weighed + max(self._settings.late_after, _LATE_SHARE * driven_for):
             self._delay_weighed = delay
             return Trigger(f"{latest} is {delay:.0f} s late", "faster")
         return None
@@ -78,11 +94,16 @@ class ScheduleWatch:
         why = clearance.alarm.text if clearance.alarm else "it has left its path"
         if clearance.needs_replan:
             return f"{name} was halted: {why}"
-        if name in self._away and not clearance.is_lost:
+        if name in self._away and not (clearance.is_lost or is_yet_to_join(clearance, self.routes[name])):
             return f"{name} is back"
         if clearance.is_lost and not counts_as_lost and (clearance.doubt or not self._is_through(name, fleet_state)):
             return f"{name} is lost: {why}"
         return None
+
+    def _has_left(self, name: str, zones: Iterable[str], fleet_state: FleetState) -> bool:
+        clearance, route = fleet_state.robots[name], self.routes[name]
+        place = shapely.Point(route.point(clearance.progress))
+        return all(self._scenario.zones[zone].distance(place) > route.body.size for zone in zones)
 
     def _is_through(self, name: str, fleet_state: FleetState) -> bool:
         route, clearance = self.routes[name], fleet_state.robots[name]
@@ -94,10 +115,11 @@ class ScheduleWatch:
 
     def is_complete(self, fleet_state: FleetState) -> bool:
         """Whether every robot that is not lost has done its part and stands."""
+        words = fleet_state.robots
         return all(
-            self.routes[name].itinerary.lost
-            or (self._is_through(name, fleet_state) and (clearance.troubled_since or clearance.resting))
-            for name, clearance in fleet_state.robots.items()
+            route.itinerary.lost
+            or (self._is_through(name, fleet_state) and (words[name].troubled_since or words[name].resting))
+            for name, route in self.routes.items()
         )
 
     def awaited(self, fleet_state: FleetState) -> list[str]:
@@ -111,7 +133,7 @@ class ScheduleWatch:
 
     def is_worth_adopting(self, solution: Solution, trigger: Trigger, ledger: Ledger, fleet_state: FleetState) -> bool:
         omissions = len(ledger.set_aside) + len(ledger.stranded)
-        if trigger.purpose in ("needed", "more"):
+        if trigger.purpose in ("needed", "more", "look"):
             return trigger.purpose == "needed" or solution.omissions < omissions
         if solution.omissions > omissions:
             return False

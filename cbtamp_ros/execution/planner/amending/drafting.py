@@ -1,0 +1,237 @@
+"""Gives the robots that are about to be free their next errands. This is slow enough to be done off the main thread."""
+
+import math
+from dataclasses import replace
+
+from cbtamp_ros.execution.planner.amending import revoking
+from cbtamp_ros.execution.planner.amending.brief import Brief, Proposal
+from cbtamp_ros.execution.planner.amending.course import Course
+from cbtamp_ros.execution.planner.amending.engagement import Engagement, ends_astray
+from cbtamp_ros.execution.planner.amending.splicing import spliced
+from cbtamp_ros.execution.schedule import Job
+from cbtamp_ros.flow.floor import Errand
+from cbtamp_ros.flow.live.floor import HANDSHAKE, LiveFloor
+from cbtamp_ros.flow.live.sharing import Shares, share_out
+from cbtamp_ros.flow.live.site import LiveSite
+from cbtamp_ros.flow.live.waiting import waiting_spots
+from cbtamp_ros.flow.paths import actions_of
+from cbtamp_ros.model.scenario import Task
+
+# Seconds before a robot is free: at which its turn may come, and by which it must. Later turns know of more tasks.
+# The latency comes on top.
+_TURN_FROM, _TURN_BY = 1.7, 0.9
+_NOTICE, _NOTICE_SHARE = 5.0, 0.1  # seconds, and share of the way, by which a robot sets off early for a booked task
+_RETRY_AFTER = 0.5  # seconds
+_LOOK_EVERY = 5.0  # seconds, while there are tasks that might do better on another robot
+
+
+def propose(site: LiveSite, brief: Brief) -> Proposal:
+    site.follow(brief.scenario)
+    return _Drafting(site, brief).proposal()
+
+
+class _Drafting:
+    def __init__(self, site: LiveSite, brief: Brief) -> None:
+        self._site, self._brief = site, brief
+        schedule, state = brief.schedule, brief.fleet_state
+        self._now = state.time - schedule.start
+        self._engagements = {
+            name: Engagement(
+                route,
+                Course.of(schedule, name),
+                state.robots[name],
+                tuple(job for _, job in route.stops if job.id not in state.finished),
+                self._now,
+                schedule.start,
+                brief.latency,
+                name in brief.pinned,
+            )
+            for name, route in brief.routes.items()
+            if not route.itinerary.lost
+        }
+        self._turns_until, self._notice = self._now + _TURN_FROM + brief.latency, _TURN_BY + brief.latency
+        self._resting = set(brief.resting)
+        self._relieved: set[str] = set()
+        self._dropped: list[Job] = []
+        self._added: list[Job] = []
+        self._floor: LiveFloor | None = None
+        self._look_again_at = self._now + _LOOK_EVERY if brief.tasks else math.inf
+        self._setback: str | None = None
+        self._beyond_it: str | None = None
+
+    @property
+    def floor(self) -> LiveFloor:
+        """Most looks at the fleet find nothing to do, and need none."""
+        if self._floor is None:
+            self._floor = LiveFloor(self._site, {name: each.commitment() for name, each in self._engagements.items()})
+        return self._floor
+
+    def proposal(self) -> Proposal:
+        brief, engagements = self._brief, self._engagements
+        self._revoke(revoking.void_jobs(brief, engagements))
+        if any(job.id in brief.void and job.id != e.clearance.go for e in engagements.values() for job in e.jobs[:2]):
+            self._beyond_it = "work that others depend on is no longer wanted"
+        if backlog := self._backlog():
+            self._revoke(revoking.jobs_far_ahead(self._site, brief, engagements))
+            self._revoke(revoking.jobs_before_a_deadline(self._site, brief, engagements, backlog))
+        shares = self._share_out()
+        if better := revoking.jobs_better_done_by_others(self._site, brief, engagements, shares):
+            self._revoke(better)
+            shares = self._share_out()
+        if shares.out_of_reach and not any(map(self._cargo, engagements)):
+            self._beyond_it = f"{shares.out_of_reach[0].name} is more than one robot's errand"
+        for name in sorted(engagements, key=lambda name: engagements[name].opening.time):
+            self._take_turn(name, shares.orders.get(name, []))
+        rows = self._floor.new_rows() if self._floor else {}
+        amendment = spliced(brief, engagements, rows, self._dropped, self._added) if rows or self._dropped else None
+        assigned = {task.name: name for name, order in shares.orders.items() for task, _ in order}
+        look_again_at = brief.schedule.start + max(self._look_again_at, self._now + _RETRY_AFTER / 2)
+        return Proposal(amendment, look_again_at, assigned, frozenset(self._resting), self._setback, self._beyond_it)
+
+    def _revoke(self, jobs: dict[str, list[Job]]) -> None:
+        for name, last in jobs.items():
+            self._engagements[name] = replace(self._engagements[name], jobs=self._engagements[name].jobs[: -len(last)])
+            self._dropped += last
+            self._resting.discard(name)
+            self._relieved.add(name)
+
+    def _scheduled(self) -> dict[str, Job]:
+        """The last job of each task that has one."""
+        dropped = {job.id for job in self._dropped}
+        jobs = [job for job in self._brief.schedule.jobs if job.id not in dropped] + self._added
+        return {job.task: job for job in jobs if job.ends_task}
+
+    def _backlog(self) -> list[Task]:
+        """The tasks that wait for a robot alone. Each is released only once those that it comes after are to end."""
+        scheduled, brief = self._scheduled(), self._brief
+        taken = {*scheduled, *brief.payloads, *(job.task for each in self._engagements.values() for job in each.jobs)}
+        return [
+            replace(task, release=max(task.release, *(self._end_of(scheduled[name]) for name in task.after)))
+            if task.after
+            else task
+            for task in brief.tasks.values()
+            if task.name not in taken and scheduled.keys() >= set(task.after)
+        ]
+
+    def _end_of(self, job: Job) -> float:
+        ready_at = max(self._brief.schedule.itineraries[name].ready_at for name in job.kinds)
+        return ready_at if job.start < 0 else job.start + job.seconds + HANDSHAKE
+
+    def _load(self, name: str) -> str | None:
+        """A payload that is on the robot, or is about to be, with no job to pass it on."""
+        jobs = self._engagements[name].jobs
+        loads = [task for task, holder in self._brief.payloads.items() if holder == name]
+        loads += [job.task for job in jobs if job.holder == name]
+        passed_on = {job.task for job in jobs if job.kinds[name] in ("unload", "give")}
+        return next((task for task in loads if task not in passed_on), None)
+
+    def _cargo(self, name: str) -> Task | None:
+        """Such a payload, if it is to be delivered."""
+        return self._brief.tasks.get(self._load(name) or "")
+
+    def _share_out(self) -> Shares:
+        free = [name for name in self._engagements if name not in self._brief.off_duty and not self._load(name)]
+        openings = {name: self._engagements[name].opening for name in free}
+        return share_out(self._site, openings, self._backlog(), self._brief.schedule.id)
+
+    def _take_turn(self, name: str, order: list[tuple[Task, float]]) -> None:
+        engagement, cargo = self._engagements[name], self._cargo(name)
+        if engagement.clearance.is_lost and (cargo or order or self._is_astray(name)):
+            self._beyond_it = f"{name} is lost"
+        elif not engagement.is_well or (engagement.jobs and engagement.opening.time > self._turns_until):
+            if cargo or order or name not in self._resting:
+                self._look_again(engagement.opening.time - self._notice)
+        elif cargo:
+            self._send(name, replace(cargo, release=0.0, after=()), is_laden=True)
+        elif order and (due := self._due(*order[0])) > max(engagement.opening.time, self._turns_until):
+            self._look_again(due - self._notice)
+            self._rest(name)
+        elif order:
+            self._send(name, order[0][0], is_laden=False)
+        else:
+            self._rest(name)
+
+    @staticmethod
+    def _due(task: Task, set_off_by: float) -> float:
+        return set_off_by - _NOTICE - _NOTICE_SHARE * (task.release - set_off_by)
+
+    def _look_again(self, time: float) -> None:
+        self._look_again_at = min(self._look_again_at, time)
+
+    def _fail(self, setback: str) -> None:
+        self._setback = setback
+        self._look_again(self._now + _RETRY_AFTER)
+
+    def _send(self, name: str, task: Task, is_laden: bool) -> None:
+        earlier = [self._scheduled()[each] for each in task.after] + self._at_its_stations(task)
+        task = replace(task, release=max([task.release, *map(self._end_of, earlier)]))
+        errand = self.floor.send_to_work(self.floor.names.index(name), len(self._added), task, is_laden)
+        if errand is None:
+            self._fail(f"{name} finds no way to do {task.name}")
+            return
+        self._book(name, task, errand, tuple(job.id for job in earlier))
+        self._resting.discard(name)
+        self._look_again(self._now if any(task.name in each.after for each in self._brief.tasks.values()) else math.inf)
+        self._look_again(errand.corners[-1][1] - self._notice)
+
+    def _at_its_stations(self, task: Task) -> list[Job]:
+        """Two robots would fit on a station that is no point, but it serves one job at a time."""
+        stations, dropped = self._brief.scenario.stations, {job.id for job in self._dropped}
+        shared = {name for name in (task.station, task.destination) if name and stations[name].kind != "at"}
+        jobs = [*self._brief.schedule.jobs, *self._added] if shared else []
+        return [job for job in jobs if job.station in shared and job.id not in dropped]
+
+    def _book(self, name: str, task: Task, errand: Errand, after: tuple[str, ...]) -> None:
+        scenario = self._brief.scenario
+        for action in actions_of(errand, task):
+            station = str(task.destination if action.kind == "unload" else task.station)
+            job = Job(
+                id=f"{self._brief.schedule.id + 1}.{len(self._added)}",
+                task=task.name,
+                skill=task.skill,
+                kinds={name: action.kind},
+                start=action.start,
+                seconds=scenario.robots[name].skills[task.skill],
+                station=station,
+                yaw=scenario.stations[station].yaw,
+                after=after,
+            )
+            self._added.append(job)
+            after = (job.id,)
+
+    def _is_astray(self, name: str) -> bool:
+        return name not in self._brief.stranded and ends_astray(
+            self._brief.scenario.robots[name], self._brief.routes[name]
+        )
+
+    def _rest(self, name: str) -> None:
+        brief, robot = self._brief, self._brief.scenario.robots[name]
+        is_on_call = bool(brief.likely_work) and name not in brief.off_duty
+        if name in self._resting and (is_on_call or not self._is_astray(name)):
+            return
+        if robot.end and not (is_on_call or self._is_astray(name) or name in self._relieved):
+            self._resting.add(name)
+            return
+        floor = self.floor
+        number = floor.names.index(name)
+        if is_on_call:
+            self._wait_near_work(name, number)
+        elif robot.end and name not in brief.stranded and not floor.send_home(number):
+            self._fail(f"{name} finds no way to its end")
+        elif not robot.end and (brief.tasks.keys() - self._scheduled().keys() or name in brief.off_duty):
+            floor.send(number, -1, [])
+        elif not robot.end:
+            floor.stay(number)
+        self._resting.add(name)
+
+    def _wait_near_work(self, name: str, number: int) -> None:
+        floor, opening, robot = self.floor, self._engagements[name].opening, self._brief.scenario.robots[name]
+        peers = [
+            floor.spots[other][0]
+            for other, each in enumerate(floor.names)
+            if each in self._resting and self._brief.scenario.robots[each].skills.keys() >= robot.skills.keys()
+        ]
+        spots = waiting_spots(self._site, robot, opening.point, peers, self._brief.likely_work)
+        node = floor.free_among(number, spots, opening.time)
+        if node is None or not floor.send_to_wait(number, node):
+            floor.send(number, -1, [])

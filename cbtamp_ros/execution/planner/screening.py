@@ -1,0 +1,106 @@
+"""Reads a request, and finds out whether the fleet could do it. All of that is done off the main thread."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import shapely
+
+from cbtamp_ros.execution.messages import FleetState
+from cbtamp_ros.execution.planner.additions import Additions
+from cbtamp_ros.execution.planner.history import History
+from cbtamp_ros.execution.planner.joining import is_out_of_bounds
+from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.solving import Planner
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.placement import misplaced_starts
+from cbtamp_ros.model.scenario import Scenario, Station, Task
+from cbtamp_ros.model.scenario_file import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """`usable_site` is the scenario as amendments take it."""
+
+    scenario: Scenario
+    ledger: Ledger
+    history: History
+    fleet_state: FleetState | None
+    usable_site: Scenario
+
+    def screen(self, text: str, planner: Planner) -> Additions:
+        """Raises a `CbtampError` that says why not."""
+        request = Request(text)
+        recalled, cancelled = self._with_what_is_retired(request)
+        retired = recalled.tasks.keys() - self.scenario.tasks.keys()
+        grown = request.applied_to(recalled, len(self.ledger.closed_tasks()) + len(retired))
+        tasks = {name: task for name, task in grown.tasks.items() if name not in recalled.tasks}
+        self._check_names(tasks.values(), cancelled)
+        tasks = {name: replace(t, after=tuple(n for n in t.after if n not in retired)) for name, t in tasks.items()}
+        grown = replace(grown, tasks={**self.scenario.tasks, **tasks})
+        more = Additions.between(self.scenario, grown)
+        solids = [grown.stations[name] for name, each in more.stations.items() if each.kind == "around"]
+        if solids or more.robots or not self._are_errands(grown, tasks.values(), planner):
+            self._check_in_full(grown, more, solids, planner)
+        return more
+
+    def _with_what_is_retired(self, request: Request) -> tuple[Scenario, set[str]]:
+        """As far as the request names it. Also gives the tasks that are cancelled."""
+        scenario, history = self.scenario, self.history
+        closed = [each for name in sorted(request.task_names - scenario.tasks.keys()) if (each := history.task(name))]
+        tasks = {each.task.name: replace(each.task, after=()) for each in closed}
+        unknown = sorted(request.station_names - scenario.stations.keys())
+        if stations := {name: stored.named(name) for name in unknown if (stored := history.station(name))}:
+            scenario = replace(scenario, stations={**scenario.stations, **stations})
+        cancelled = {*self.ledger.cancelled, *(each.task.name for each in closed if each.state == "cancelled")}
+        return replace(scenario, tasks={**scenario.tasks, **tasks}), cancelled
+
+    def _check_names(self, tasks: Collection[Task], cancelled: set[str]) -> None:
+        had = {entry.job.task for entry in self.ledger.finished}
+        for task in tasks:
+            if task.name in had:
+                raise InputError(
+                    f"request: tasks.{task.name}: this mission has had a task of that name; choose another"
+                )
+            if earlier := cancelled.intersection(task.after):
+                raise InputError(f"request: tasks.{task.name}: comes after '{min(earlier)}', which is cancelled")
+
+    def _are_errands(self, grown: Scenario, tasks: Collection[Task], planner: Planner) -> bool:
+        """Whether the lanes show that each task can be done by one robot, which is quick to find out."""
+        site, words = planner.live_site, self.fleet_state.robots if self.fleet_state else {}
+        site.follow(replace(self.usable_site, stations=grown.stations))
+        places = {name: word.places[0].point for name, word in words.items() if word.places}
+        robots = site.scenario.robots.values()
+        return all(any(site.can_do(r, places.get(r.name, r.start.point), task) for r in robots) for task in tasks)
+
+    def _check_in_full(self, grown: Scenario, more: Additions, solids: list[Station], planner: Planner) -> None:
+        present = self._as_it_stands()
+        after = replace(grown, robots={**present.robots, **more.robots})
+        for station in solids:
+            _check_room_for(station, present)
+        for name, problem in misplaced_starts(after) if more.robots else ():
+            if name in more.robots:
+                raise InputError(f"request: robots.{name}.start: {problem}")
+        if solids or more.robots:
+            left = self.scenario.tasks.keys() - self.ledger.closed_tasks()
+            if spoilt := sorted(planner.impossible(after, left) - planner.impossible(present, left)):
+                cause = f"stations.{solids[0].name}: is solid, and would cut off" if solids else "robots: cannot reach"
+                raise InputError(f"request: {cause} {spoilt[0]}")
+        if more.tasks:
+            planner.screen(after, more.tasks)
+
+    def _as_it_stands(self) -> Scenario:
+        """With each robot where it is. One that no plan could start from there is taken to be back at its start."""
+        scenario, robots = self.scenario, dict(self.scenario.robots)
+        for name, clearance in self.fleet_state.robots.items() if self.fleet_state else ():
+            if clearance.places and not is_out_of_bounds(scenario, robots[name], clearance.places[0]):
+                robots[name] = replace(robots[name], start=clearance.places[0])
+        return replace(scenario, robots=robots)
+
+
+def _check_room_for(station: Station, present: Scenario) -> None:
+    where = f"request: stations.{station.name}"
+    if not station.shape.intersects(shapely.box(*present.bounds)):
+        raise InputError("{}: is outside the site, which spans [{:g}, {:g}, {:g}, {:g}]".format(where, *present.bounds))
+    for robot in present.robots.values():
+        if station.shape.distance(shapely.Point(robot.start.point)) < robot.radius:
+            raise InputError(f"{where}: is solid, and {robot.name} stands there now")

@@ -1,0 +1,1 @@
+"""Errands for a fleet that is already driving."""

@@ -1,0 +1,93 @@
+"""Who is to do which of the tasks that wait, and in which order, as if robots never met."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cbtamp_ros.flow.live.site import LiveSite
+from cbtamp_ros.flow.site import TourProblem
+from cbtamp_ros.kernels.tours import Tours
+from cbtamp_ros.model.geometry import Floats, Point
+from cbtamp_ros.model.scenario import Robot, Task
+
+_MOST_TASKS = 80  # that are weighed at once, the oldest first; more finds better tours in a backlog, and later
+_MOVES = 400  # of the tours, per task
+_SUCCESSORS = 20
+_LONGEST_OVERTAKING = 300.0  # seconds; a task that is so much older than another is overdue, so that none starves
+
+
+class Opening(NamedTuple):
+    """Where and when a robot is free."""
+
+    point: Point
+    time: float
+
+
+class Shares(NamedTuple):
+    """`orders` are by robot, each task with the time at which the robot would have to set off for its release."""
+
+    orders: dict[str, list[tuple[Task, float]]]
+    out_of_reach: list[Task]
+
+
+def share_out(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Task], seed: int) -> Shares:
+    """So that the sum of the tasks' ends is least."""
+    tasks = sorted(tasks, key=lambda task: min(task.release, math.inf if task.deadline is None else task.deadline))
+    tasks = tasks[:_MOST_TASKS]
+    if not tasks or not openings:
+        return Shares({name: [] for name in openings}, tasks)
+    problem = _problem(site, openings, tasks)
+    tours = Tours(problem, seed)
+    out_of_reach = [task for job, task in enumerate(tasks) if not tours.append(job)]
+    if len(tasks) > 1:
+        tours.anneal(_MOVES * len(tasks), 1.0, 0.02)
+    orders = {}
+    for robot, name in enumerate(openings):
+        to_origins = problem.travel[problem.kinds[robot], robot, problem.origins]
+        orders[name] = [(tasks[job], tasks[job].release - float(to_origins[job])) for job in tours.order(robot)]
+    return Shares(orders, out_of_reach)
+
+
+def _problem(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Task]) -> TourProblem:
+    """The places are the robots' openings, then the tasks' origins, then their targets."""
+    robots, count = [site.scenario.robots[name] for name in openings], len(tasks)
+    sorts: dict[Hashable, int] = {}
+    kinds = [sorts.setdefault((site.kinds[each.name], frozenset(each.skills.items())), len(sorts)) for each in robots]
+    samples = [robots[kinds.index(kind)] for kind in range(len(sorts))]
+    travel = np.array([_travel(site, robot, openings, tasks) for robot in samples])
+    origins, released = len(robots) + np.arange(count), [task.release for task in tasks]
+    overdue = max((each for each in released if each <= min(o.time for o in openings.values())), default=-math.inf)
+    return TourProblem(
+        kinds=kinds,
+        starts=list(range(len(robots))),
+        ends=[-1] * len(robots),
+        free_at=[opening.time for opening in openings.values()],
+        travel=travel,
+        work=np.array([[site.work_seconds(robot, task) for task in tasks] for robot in samples]),
+        origins=origins.tolist(),
+        targets=(origins + count).tolist(),
+        releases=released,
+        deadlines=[_deadline(task, overdue - _LONGEST_OVERTAKING) for task in tasks],
+        successors=np.argsort(travel.min(axis=0)[:, origins], axis=1)[:, :_SUCCESSORS],
+        strictness=0.0,
+    )
+
+
+def _deadline(task: Task, overdue_before: float) -> float:
+    if task.release < overdue_before:
+        return task.release
+    return math.inf if task.deadline is None else task.deadline
+
+
+def _travel(site: LiveSite, robot: Robot, openings: Mapping[str, Opening], tasks: Sequence[Task]) -> Floats:
+    kind, stations = site.kinds[robot.name], site.scenario.stations
+    nodes = [kind.lanes.nearest(opening.point) for opening in openings.values()]
+    nodes += [kind.lanes.node_of(task.station) or 0 for task in tasks]
+    nodes += [kind.lanes.node_of(task.destination or task.station) or 0 for task in tasks]
+    table = np.full((len(nodes), len(nodes)), math.inf)
+    for origin, task in enumerate(tasks, len(openings)):
+        if task.allows(robot) and (seconds := kind.seconds_to(stations[task.station])) is not None:
+            table[:, origin] = seconds[nodes]
+    return table
