@@ -22,6 +22,8 @@
     autostart: true
     # Wait for more tasks instead of ending with the last one
     keep_running: false
+    # Seconds after a stream of tasks that idle robots stay near its work (0 to 86400)
+    linger: 120.0
     # Seconds to wait at the start for each robot's pose and Nav2 (1 to 86400)
     ready_timeout: 90.0
     # Then take a robot that sent no pose to stand at its declared start

@@ -35,8 +35,8 @@ def refuse_to_overwrite_inputs(arguments: argparse.Namespace) -> None:
         paths = (user_path(value) for key in keys if isinstance(value := getattr(arguments, key, None), str))
         return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 - Path.is_file raises on odd names
 
-    for output in existing("output", "page"):
-        if any(map(output.samefile, existing("scenario", "plan", "map", "faults", "params"))):
+    for output in existing("output", "page", "history"):
+        if any(map(output.samefile, existing("scenario", "plan", "map", "faults", "params", "commands"))):
             raise InputError(f"{output}: is also an input of this command; choose another name for the output")
 
 

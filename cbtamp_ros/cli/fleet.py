@@ -64,8 +64,9 @@ def _require_gazebo() -> None:
 def _run_in(arguments: argparse.Namespace, files: str) -> int:
     """`files` is the folder for what is generated."""
     # Imported here, so that the other commands start without them.
+    from cbtamp_ros.execution.planner.history import History
     from cbtamp_ros.execution.planner.ledger import Ledger
-    from cbtamp_ros.execution.planner.record import run_record
+    from cbtamp_ros.execution.planner.record import run_record, with_retired
     from cbtamp_ros.ros import journal
     from cbtamp_ros.ros.bringup.arguments import FleetArguments
     from cbtamp_ros.ros.bringup.description import Machine, describe_fleet
@@ -93,15 +94,17 @@ def _run_in(arguments: argparse.Namespace, files: str) -> int:
         signal.signal(number, _interrupt)
     try:
         with Supervisor(description) as supervisor:
-            process, code = supervisor.wait()
+            process, code = supervisor.wait(journal.JoinedRobots(folder, launch))
             _ignore_signals()
     except KeyboardInterrupt:
         process, code = None, 130
     ledger = journal.read_entry(folder / journal.LEDGER_FILE, Ledger)
     ledger = ledger if ledger and ledger.launch == launch else None
     if description.scenario and ledger and ledger.schedule:
-        scenario = ledger.scenario(description.scenario)
-        record = run_record(scenario, ledger, journal.read_trace(folder))
+        scenario, whole = with_retired(
+            ledger.scenario(description.scenario), ledger, History(folder / journal.HISTORY_FILE)
+        )
+        record = run_record(scenario, whole, journal.read_trace(folder))
         conclude(scenario, record, arguments)
     if process and (process.executable != "planner" or not (ledger and ledger.outcome)):
         failure = CbtampError(f"{process.label} ended with code {code}, so the fleet was stopped")

@@ -1,7 +1,7 @@
 """What the user asks for: a site, robots and tasks. See docs/scenario.md for the meaning of each field."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -159,3 +159,8 @@ class Scenario:
     def solids(self) -> tuple[Shape, ...]:
         """The lasting polygons that no robot may touch: obstacles and `around` stations."""
         return (*self.obstacles, *(s.shape for s in self.stations.values() if s.kind == "around"))
+
+
+def with_robot(scenario: Scenario, robot: Robot) -> Scenario:
+    """For a node that only watches or simulates a robot that has joined, and so may lack the zones that it names."""
+    return replace(scenario, robots={**scenario.robots, robot.name: replace(robot, avoid=(), within=None)})

@@ -24,8 +24,10 @@ from cbtamp_ros.ros.options import ALREADY_RUNNING
 Entry = TypeVar("Entry")
 
 LEDGER_FILE, TRACE_FILE = "planner.json", "poses.jsonl"
+HISTORY_FILE = "history.sqlite"
 OLDER_TRACE_FILE, CLOCK_FILE = "poses.older.jsonl", "clock.json"
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_LEDGER_PERIOD = 1.0
 TRACE_PERIOD = 5.0  # seconds of poses that a killed node may lose; less writes more often
 
 
@@ -33,9 +35,13 @@ class AlreadyRunningError(CbtampError):
     exit_code = ALREADY_RUNNING
 
 
-def state_folder(state_dir: str) -> Path:
+def state_path(state_dir: str) -> Path:
     home = os.environ.get("ROS_HOME") or "~/.ros"
-    folder = user_path(state_dir or f"{home}/cbtamp/domain{os.environ.get('ROS_DOMAIN_ID') or 0}")
+    return user_path(state_dir or f"{home}/cbtamp/domain{os.environ.get('ROS_DOMAIN_ID') or 0}")
+
+
+def state_folder(state_dir: str) -> Path:
+    folder = state_path(state_dir)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -124,6 +130,22 @@ def read_entry(path: Path, kind: type[Entry]) -> Entry | None:
         return None
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}; delete the file to start afresh") from error
+
+
+class JoinedRobots:
+    """Gives the robots that have been added to the mission of a launch, by its ledger of a moment ago."""
+
+    def __init__(self, folder: Path, launch: str) -> None:
+        self._path, self._launch = folder / LEDGER_FILE, launch
+        self._read_at, self._robots = -math.inf, list[str]()
+
+    def __call__(self) -> list[str]:
+        if time.monotonic() - self._read_at > _LEDGER_PERIOD:
+            self._read_at = time.monotonic()
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+                ledger = json.loads(self._path.read_text())
+                self._robots = list(ledger["additions"]["robots"]) if ledger["launch"] == self._launch else []
+        return self._robots
 
 
 def put_aside(path: Path) -> Path:

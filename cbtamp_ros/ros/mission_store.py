@@ -7,12 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.planner.history import DamagedHistoryError, History
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.resumption import name_of, new_ledger, reopened, resumed
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.files import write_atomically
 from cbtamp_ros.model.scenario import Scenario
-from cbtamp_ros.ros.journal import LEDGER_FILE, OLDER_TRACE_FILE, TRACE_FILE, Journal, put_aside, read_entry
+from cbtamp_ros.ros.journal import (
+    HISTORY_FILE,
+    LEDGER_FILE,
+    OLDER_TRACE_FILE,
+    TRACE_FILE,
+    Journal,
+    put_aside,
+    read_entry,
+)
 
 SPARE_FILE, ARCHIVE = "planner.spare.json", "earlier"
 
@@ -36,11 +45,22 @@ class MissionStore:
             edit = "; the scenario was edited, so all robots stop for a new plan" * ledger.is_edited
             if launch != ledger.launch and ledger.outcome and (ledger.outcome != "done" or keeps_running):
                 ledger = reopened(ledger)
-            self._tell(f"going on with the mission in {self._folder}, with {len(ledger.done())} tasks done{edit}")
+            self._tell(
+                f"going on with the mission in {self._folder}, with {len(ledger.done()) + ledger.retired} tasks done{edit}"
+            )
             return replace(ledger, launch=launch, is_abandoned=False)
         self._mention_namesake(name)
         self._archive(stored or self._orphaned_spare())
         return replace(new_ledger(scenario, name, paused), launch=launch)
+
+    def open_history(self) -> History:
+        """Call after `open`. The fleet can work without the tasks that it had closed, so damage does not stop it."""
+        path = self._folder / HISTORY_FILE
+        try:
+            return History(path)
+        except DamagedHistoryError:
+            self._tell(f"{path} is damaged, so a new history begins; it is kept as {put_aside(path).name}")
+            return History(path)
 
     def store(self, ledger: Ledger) -> None:
         text = encode(ledger)
@@ -77,7 +97,10 @@ class MissionStore:
             self._tell(f"'{name}' begins afresh; to go on with the earlier one, move {last}/* to {self._folder}")
 
     def _archive(self, ledger: Ledger | None) -> None:
-        files = [self._folder / file for file in (TRACE_FILE, OLDER_TRACE_FILE, LEDGER_FILE)]
+        files = [
+            self._folder / file
+            for file in (TRACE_FILE, OLDER_TRACE_FILE, HISTORY_FILE, f"{HISTORY_FILE}-journal", LEDGER_FILE)
+        ]
         if ledger is None or not (ledger.epoch or ledger.has_requests):  # nothing has happened in it
             for file in files:
                 file.unlink(missing_ok=True)

@@ -50,6 +50,8 @@ _HICCUP = 0.3  # seconds of wall time for which a busy computer may not run a no
 _CALM_EVENTS = (
     *(EventKind.PLANNED, EventKind.FINISHED, EventKind.ACCEPTED, EventKind.PAUSED, EventKind.RESUMED),
     *(EventKind.RECOVERED, EventKind.IDLE, EventKind.ENDED, EventKind.RESOLVED, EventKind.RESTORED),
+    *(EventKind.ASSIGNED, EventKind.CANCELLED, EventKind.RETRIED, EventKind.WITHDRAWN),
+    *(EventKind.CLOSED, EventKind.OPENED),
 )
 
 

@@ -113,17 +113,20 @@ class PoseListener:
     def __init__(self, node: FleetNode, robots: Iterable[str], on_pose: Callable[[float, str, Pose], None]) -> None:
         self._node, self._on_pose = node, on_pose
         self.trees: dict[str, TransformTree] = {}
-        frames: dict[str, dict[str, str]] = {}
+        self._topics: dict[str, tuple[TransformTree, dict[str, str]]] = {}
         for robot in robots:
-            topic = names.filled_in(node.wiring.tf_topic, robot)
-            frames.setdefault(topic, {})[robot] = names.filled_in(node.wiring.base_frame, robot)
-        depth = _QUEUE_PER_ROBOT if "{robot}" in node.wiring.tf_topic else _SHARED_QUEUE
-        live = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        for topic, bases in frames.items():
-            tree = TransformTree(node.wiring.map_frame)
-            self.trees |= dict.fromkeys(bases, tree)
+            self.add(robot)
+
+    def add(self, robot: str) -> None:
+        node, topic = self._node, names.filled_in(self._node.wiring.tf_topic, robot)
+        if topic not in self._topics:
+            tree, bases = self._topics[topic] = TransformTree(node.wiring.map_frame), dict[str, str]()
+            depth = _QUEUE_PER_ROBOT if "{robot}" in node.wiring.tf_topic else _SHARED_QUEUE
+            live = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
             node.create_subscription(TFMessage, topic, partial(self._receive, tree, bases), live)
             node.create_subscription(TFMessage, f"{topic}_static", partial(tree.update, received=math.inf), STATIC_TF)
+        self.trees[robot], bases = self._topics[topic]
+        bases[robot] = names.filled_in(node.wiring.base_frame, robot)
 
     def odometry(self, robot: str) -> Pose | None:
         return self.trees[robot].odometry(names.filled_in(self._node.wiring.base_frame, robot))

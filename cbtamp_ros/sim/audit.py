@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import shapely
 
+from cbtamp_ros.execution.planner.ledger import Finished
 from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.model.geometry import Point, Pose, wrap
 from cbtamp_ros.sim.simulation import Simulation
@@ -27,6 +28,7 @@ class TrueJob:
     calls: dict[str, ToolCall] = field(default_factory=dict)
     stood: float = 0.0
     standing: float = 0.0
+    is_undone: bool = False
 
     @property
     def is_running(self) -> bool:
@@ -48,7 +50,8 @@ class Audit:
         self._schedule: Schedule | None = None
         self._calls: dict[str, tuple[ToolCall, TrueJob, Pose]] = {}
         self._in_hand: dict[str, str] = {}
-        self._booked = 0
+        self._booked: tuple[Finished, ...] = ()
+        self._reported: set[str] = set()
         self._faults: dict[str, None] = {}
         simulation.watchers.append(self._watch)
 
@@ -85,9 +88,11 @@ class Audit:
             blocks, centre = simulation.world.blocks, robot.chassis.pose.point
             if blocks and shapely.dwithin(blocks, shapely.Point(centre), robot.chassis.body.radius):
                 self._note(f"{name} touched an obstacle")
-        for entry in ledger.finished[self._booked :]:
-            self._check_report(entry.job)
-        self._booked = len(ledger.finished)
+        if ledger.finished is not self._booked:
+            known = {entry.job.id for entry in self._booked}
+            for job in (entry.job for entry in ledger.finished if entry.job.id not in known):
+                self._check_report(job)
+            self._booked = ledger.finished
 
     def _is_in_place(self, truth: TrueJob, *names: str) -> bool:
         crew = {name: self._simulation.world.robots[name].chassis for name in names}
@@ -119,10 +124,11 @@ class Audit:
 
     @staticmethod
     def _rules_out(other: TrueJob) -> bool:
-        return other.is_running or other.has_succeeded
+        return other.is_running or (other.has_succeeded and not other.is_undone)
 
     def _check_report(self, job: Job) -> None:
         truth = self.jobs.get(job.id)
+        self._reported.add(job.id)
         if truth and not self.is_done(truth):
             self._note(f"{job.task} is reported as done by {' and '.join(job.kinds)}, but was not")
         giver = next((name for name, kind in job.kinds.items() if kind in ("give", "unload")), None)
@@ -130,6 +136,14 @@ class Audit:
             if self.holder_of(job.task) != giver:
                 self._note(f"the payload of {job.task} was taken from where it was not")
             self._holders[job.task] = job.holder or DELIVERED
+            if not job.holder and job.task in self._simulation.coordinator.ledger.cancelled:
+                self._take_back(job.task)
+
+    def _take_back(self, task: str) -> None:
+        """Its payload waits to be loaded again, and then no call is made twice."""
+        del self._holders[task]
+        for truth in self.jobs.values():
+            truth.is_undone |= truth.job.task == task and truth.job.id in self._reported
 
     def _contacts(self) -> Iterator[str]:
         scenario, run = self._simulation.coordinator.scenario, self._simulation.record()
@@ -144,9 +158,8 @@ class Audit:
         ledger, scenario = self._simulation.coordinator.ledger, self._simulation.coordinator.scenario
         if ledger.outcome is None:
             return
-        booked = {entry.job.id for entry in ledger.finished}
         for truth in self.jobs.values():
-            if truth.has_succeeded and truth.job.id not in booked and truth.job.task not in ledger.unknown:
+            if truth.has_succeeded and truth.job.id not in self._reported and truth.job.task not in ledger.unknown:
                 yield f"a call for {truth.job.task} succeeded, but is reported neither as done nor as unknown"
         for name, robot in scenario.robots.items():
             chassis = self._simulation.world.robots[name].chassis

@@ -15,6 +15,7 @@ from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.motion.prioritized import StuckError
+from cbtamp_ros.motion.setting_off import setting_off_when_due
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import belief, by_traffic, cbtamp, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
@@ -143,10 +144,11 @@ def _validated_plan(context: Context, solver: str) -> Plan:
     if context.found is None or not context.has_plan:
         failure = context.failure or NoPlanError("the search had not got that far; raise the time limit")
         raise NoPlanError(f"no plan found in {context.budget.elapsed:.1f} s: {failure}", failure.tasks, failure.robots)
-    robots = {
-        name: replace(robot, covariance=context.covariances.get(name))
-        for name, robot in context.found.robot_plans().items()
-    }
+    robots = context.found.robot_plans()
+    if context.covariances:
+        robots = {name: replace(robot, covariance=context.covariances.get(name)) for name, robot in robots.items()}
+    else:
+        robots = setting_off_when_due(context.scenario, robots)
     found = measure(context.scenario, solver, robots)
     if faults := find_faults(context.scenario, found):
         raise InvalidPlanError("\n".join([f"the solver '{solver}' made an unsound plan, which is a bug:", *faults]))

@@ -12,6 +12,7 @@ from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.scenario_file import parse_scenario
 from cbtamp_ros.sim.audit import Audit
 from cbtamp_ros.sim.faults import Fault, parse_faults
+from cbtamp_ros.sim.script import Script, parse_commands
 from cbtamp_ros.sim.simulation import Simulation
 from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
@@ -107,6 +108,19 @@ SITES = {
         "stations": {"in": {"at": [2, 1]}, "out": {"at": [9, 1]}},
         "tasks": {"parcel": {"do": "carry", "from": "in", "to": "out"}},
     },
+    "depot": {
+        "bounds": [0, 0, 12, 8],
+        "obstacles": [box(3, 3.5, 9, 4.5)],
+        "zones": {"south": box(4, 0, 8, 3.5), "east": box(9.5, 0, 12, 8)},
+        "robots": {
+            name: robot(1, y, skills={"carry": 1, "scan": 2}, end=[1, y], speed=0.8)
+            for name, y in (("a", 1.5), ("b", 4), ("c", 6.5))
+        },
+        "stations": {
+            name: {"at": place}
+            for name, place in {"sw": [2.5, 1], "s": [6, 1.5], "se": [11, 1], "nw": [2.5, 7], "ne": [11, 7]}.items()
+        },
+    },
     "aisles": {  # two alike, and a robot parked in the lower
         "bounds": [0, 0, 12, 5],
         "obstacles": [box(2, 1.2, 10, 3.8)],
@@ -142,7 +156,7 @@ def finish(sim, seconds=600):
     """Run to the end, and check that all is done and no rule is broken: no contact, no task done twice."""
     run = sim.run(seconds)
     assert run.outcome == "done", [event.text for event in sim.events]
-    assert find_faults(sim.coordinator.scenario, run) == []
+    assert find_faults(sim.whole_scenario(), run) == []
     assert getattr(sim, "audit", None) is None or sim.audit.faults() == []
     return run
 
@@ -169,6 +183,28 @@ def answer(sim, text):
     sim.coordinator.add_tasks(text)
     assert sim.run_until(lambda: any(event.request == request_id(text) for event in sim.events), 5)
     return next(event for event in sim.events if event.request == request_id(text))
+
+
+def site_with(name, **tasks):
+    """Each task is a station to scan, two to carry between, or its keys."""
+
+    def keys(task):
+        if isinstance(task, str):
+            return {"do": "scan", "at": task}
+        return task if isinstance(task, dict) else {"do": "carry", "from": task[0], "to": task[1]}
+
+    return {**SITES[name], "tasks": {task: keys(each) for task, each in tasks.items()}}
+
+
+def request(**tasks):
+    return yaml.safe_dump({"tasks": site_with("depot", **tasks)["tasks"]})
+
+
+def scripted(site, commands, *faults, **settings):
+    """`commands` is the text of a commands file."""
+    sim = simulation(site, *faults, **settings)
+    sim.script = Script(sim, parse_commands(commands))
+    return sim
 
 
 def run_to(sim, mission_time):

@@ -195,6 +195,8 @@ class Coordinator:
         if self._began is None:
             self._began = now
             self._replanner.take_up_stored_schedule()
+            if self._log.expects_more:
+                self._amender.prepare()
         if self.ledger.outcome is None:
             if self._requests.answer(self._fleet_state) | self._repeater.repeat():
                 self._replanner.renew_patience()

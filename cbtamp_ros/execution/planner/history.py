@@ -54,6 +54,8 @@ class History:
         with self._failing_clearly():
             self._database = sqlite3.connect(path or "", check_same_thread=False)
             self._database.executescript(_TABLES)
+            if (verdict := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(verdict)
 
     @contextlib.contextmanager
     def _failing_clearly(self) -> Iterator[None]:

@@ -6,8 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from cbtamp_ros.ros.bringup.description import Description
 from cbtamp_ros.ros.bringup.process import RESTART_DELAY, Process, module_of, restarts_counted
@@ -66,9 +66,13 @@ class Supervisor:
             raise
         return self
 
-    def wait(self) -> tuple[Process, int]:
-        """Until a node ends for good; returns it and its exit code. The planner does so with the mission."""
+    def wait(self, robots: Callable[[], Iterable[str]] = tuple) -> tuple[Process, int]:
+        """Until a node ends for good; returns it and its exit code. The planner does so with the mission.
+
+        Each of the `robots` that have joined gets an executor like the others'.
+        """
         while True:
+            self._start_executors(robots())
             for child in self._children:
                 if (code := child.handle.poll()) is None:
                     continue
@@ -84,6 +88,12 @@ class Supervisor:
                     child.handle, child.started_at, child.ended_at = self._spawn(child.process), time.monotonic(), None
                     child.restarts = restarts_counted(child.restarts, uptime) + (code != ALREADY_RUNNING)
             time.sleep(_POLL_PERIOD)
+
+    def _start_executors(self, robots: Iterable[str]) -> None:
+        executors = [child.process for child in self._children if child.process.executable == "executor"]
+        for name in {each.strip("/") for each in robots} - {each.namespace for each in executors} if executors else ():
+            process = replace(executors[0], namespace=name)
+            self._children.append(_Child(process, self._spawn(process)))
 
     def __exit__(self, error: object = None, *_: object) -> None:
         """Executors go first: they need the simulator, to hear that their goals are cancelled."""

@@ -8,6 +8,8 @@ import time
 from std_msgs.msg import String
 
 from cbtamp_ros.execution.codec import encode
+from cbtamp_ros.execution.messages import Mission
+from cbtamp_ros.model.scenario import Robot, with_robot
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.doctor.examination import examine
 from cbtamp_ros.ros.doctor.findings import Finding, Verdict, problems_in
@@ -21,16 +23,23 @@ _LASTING = 5.0  # seconds; a problem that is gone sooner was Nav2 starting up, a
 class DoctorNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("doctor")
-        scenario = self.read_scenario()
-        self._probes = {
-            name: Probe(self, RobotSetup(robot, scenario, self.wiring, self.settings, os.environ))
-            for name, robot in scenario.robots.items()
-        }
+        self._scenario = self.read_scenario()
+        self._probes = {name: self._probe(robot) for name, robot in self._scenario.robots.items()}
         self._verdict = Verdict()
         self._first_seen: dict[tuple[str, str], float] = {}
         self._told: set[tuple[str, str]] = set()
         self._publisher = self.create_publisher(String, names.DOCTOR, LATCHED)
         self._timer = self.every_wall(PERIOD, self._do_round)
+        self.listen(names.MISSION, Mission, self._hear_mission, LATCHED)
+
+    def _probe(self, robot: Robot) -> Probe:
+        return Probe(self, RobotSetup(robot, self._scenario, self.wiring, self.settings, os.environ))
+
+    def _hear_mission(self, mission: Mission) -> None:
+        for name in mission.joined.keys() - self._scenario.robots.keys():
+            self._scenario = with_robot(self._scenario, mission.joined[name])
+            self._probes[name] = self._probe(self._scenario.robots[name])
+            self._timer.reset()
 
     def _do_round(self) -> None:
         passed, problems = list(self._verdict.passed), dict(self._verdict.problems)

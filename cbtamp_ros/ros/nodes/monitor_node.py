@@ -52,16 +52,14 @@ class MonitorNode(FleetNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, 10)
         self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
         self.announce([])
-        self._poses = PoseListener(self, self._scenario.robots, self._see)
+        self._poses = PoseListener(self, (), self._see)
         self._trees = self._poses.trees
         self._scans = ScanFetcher(self, self._trees, self._logic)
+        self._verdict = Verdict()
+        self._watch_new_robots()
         ScanRelay(self, self._trees)
         if self.wiring.await_doctor:
-            for track in self._logic.tracks.values():
-                track.unfit = "the doctor has not examined it yet"
             self.listen(names.DOCTOR, Verdict, self._hear_verdict, LATCHED)
-        for robot in self._scenario.robots:
-            self.listen(names.of_robot(robot, names.STATUS), Status, partial(self._hear_status, robot), NEWEST)
         self.listen(names.MISSION, Mission, self._hear_mission, NEWEST)
         self._intake = ScheduleIntake(self._logic)
         self.create_subscription(String, names.SCHEDULE, lambda message: self._intake.offer(message.data), LATCHED)
@@ -69,6 +67,14 @@ class MonitorNode(FleetNode):
         self.every_wall(TRACE_PERIOD, self._flush_trace)
         self.every_wall(_SURVEY_PERIOD, self._survey)
         self.start_ticking()
+
+    def _watch_new_robots(self) -> None:
+        for name, track in self._logic.tracks.items():
+            if name not in self._trees:
+                is_fit = name in self._verdict.passed or not self.wiring.await_doctor
+                track.unfit = None if is_fit else "the doctor has not examined it yet"
+                self._poses.add(name)
+                self.listen(names.of_robot(name, names.STATUS), Status, partial(self._hear_status, name), NEWEST)
 
     def _see(self, now: float, robot: str, pose: Pose) -> None:
         self._logic.see(now, robot, pose, self._poses.odometry(robot))
@@ -81,6 +87,7 @@ class MonitorNode(FleetNode):
 
     def _hear_verdict(self, verdict: Verdict) -> None:
         """A robot that has passed stays passed, even if the doctor starts again."""
+        self._verdict = verdict
         for name, track in self._logic.tracks.items():
             if track.unfit:
                 track.unfit = None if name in verdict.passed else verdict.problems.get(name, track.unfit)
@@ -97,10 +104,14 @@ class MonitorNode(FleetNode):
             return
         self._mission = mission
         self._logic.hear_mission(mission)
+        self._watch_new_robots()
+        if mission.joined.keys() - self._scenario.robots.keys():
+            self._scenario = replace(self._scenario, robots={**self._scenario.robots, **mission.joined})
 
     def tick(self, now: float) -> None:
         with self.ignoring_rubbish(names.SCHEDULE):
             self._intake.deliver()
+        self._watch_new_robots()
         fleet_state = self._logic.tick(now)
         if fleet_state is None:
             return

@@ -1,5 +1,6 @@
 """The `planner` node: runs the coordinator, with the planning on a thread of its own."""
 
+import contextlib
 import math
 import signal
 import sys
@@ -14,7 +15,7 @@ from typing import Any
 
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Path
-from rclpy.exceptions import InvalidTopicNameException
+from rclpy.exceptions import InvalidHandle, InvalidTopicNameException
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -54,23 +55,21 @@ class PlannerNode(FleetNode):
             scenario, wiring.mission, wiring.launch_id, not settings.autostart, settings.keep_running
         )
         self._planning = threading.Lock()
+        self._planned = self.create_guard_condition(self._tick_early)
         planner = Planner(self.settings)
-        self._logic = Coordinator(scenario, ledger, planner, self._submit, self.settings)
+        self._logic = Coordinator(scenario, ledger, planner, self._submit, self.settings, self._store.open_history())
         self._view = SiteView(self, self._logic, planner.roadmaps, self._submit)
         self._stored: Ledger | None = None
         self._mission: Mission | None = None
         self._published_at, self._ends_at = -math.inf, math.inf
         self._mission_publisher = self.create_publisher(String, names.MISSION, LATCHED)
         self._schedule_publisher = self.create_publisher(String, names.SCHEDULE, LATCHED)
-        self._waypoint_publishers = {
-            robot: self.create_publisher(Path, names.of_robot(robot, names.WAYPOINTS), LATCHED)
-            for robot in scenario.robots
-        }
+        self._waypoint_publishers = {robot: self._waypoint_publisher(robot) for robot in self._logic.scenario.robots}
         self.announce(news)
         self._starts_at = time.monotonic() + (0.0 if self._logic.ledger.schedule else DISCOVERY_TIME)
         self.listen(names.MISSION, Mission, self._refuse_rival, NEWEST)
         self.listen(names.CLEARANCE, FleetState, self._hear_fleet_state, NEWEST)
-        self.create_subscription(String, names.ADD_TASKS, lambda request: self._logic.add_tasks(request.data), 100)
+        self.create_subscription(String, names.ADD_TASKS, self._add_tasks, 100)
         self.create_subscription(String, names.COMMANDS, self._obey, 100)
         self._listen_for_points(self.wiring.point_topic)
         for control, service in names.CONTROLS.items():
@@ -91,9 +90,23 @@ class PlannerNode(FleetNode):
                 except Exception as error:  # a fault in a solver must not take the running fleet with it
                     traceback.print_exc()
                     future.set_exception(CbtampError(f"the planner failed: {error!r}"))
+            with contextlib.suppress(InvalidHandle):  # the node has ended
+                self._planned.trigger()
 
         threading.Thread(target=work, daemon=True).start()
         return future
+
+    def _waypoint_publisher(self, robot: str) -> Any:
+        return self.create_publisher(Path, names.of_robot(robot, names.WAYPOINTS), LATCHED)
+
+    def _tick_early(self) -> None:
+        """A request, or a plan that is ready, need not wait for the next tick."""
+        if self._mission:
+            self.tick(self.now())
+
+    def _add_tasks(self, request: String) -> None:
+        self._logic.add_tasks(request.data)
+        self._tick_early()
 
     def _refuse_rival(self, mission: Mission) -> None:
         if mission.id != self._logic.ledger.mission and self._logic.ledger.schedule is None:
@@ -145,8 +158,11 @@ class PlannerNode(FleetNode):
         if (schedule := ledger.schedule) and (stored is None or schedule is not stored.schedule):
             self._schedule_publisher.publish(String(data=encode(schedule)))
             start = schedule.start - mission.time + self.get_clock().now().nanoseconds * 1e-9
-            for robot, publisher in self._waypoint_publishers.items():
-                publisher.publish(timed_path_to_ros(schedule.plan.robots[robot].path, start, self.wiring.map_frame))
+            for robot in schedule.itineraries.keys() - self._waypoint_publishers.keys():
+                self._waypoint_publishers[robot] = self._waypoint_publisher(robot)
+            for robot, plan in schedule.plan.robots.items():
+                if not schedule.keeps_route(robot, stored.schedule if stored else None):
+                    self._waypoint_publishers[robot].publish(timed_path_to_ros(plan.path, start, self.wiring.map_frame))
         is_news = self._mission is None or replace(self._mission, time=mission.time) != mission
         if is_news or mission.time - self._published_at >= HEARTBEAT:
             self._mission_publisher.publish(String(data=encode(mission)))

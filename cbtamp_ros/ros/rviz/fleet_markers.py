@@ -17,6 +17,8 @@ def robot_markers(
 ) -> MarkerArray:
     sketch, schedule = Sketch(frame), monitor.schedule
     for index, (name, robot) in enumerate(scenario.robots.items()):
+        if name not in fleet_state.robots:  # it has only just joined
+            continue
         clearance, route, colour = fleet_state.robots[name], monitor.tracks[name].route, robot_colour(index)
         pose = clearance.pose or robot.start
         _draw_robot(sketch, robot, pose, clearance, colour)

@@ -21,13 +21,15 @@ class ScanRelay:
     def __init__(self, node: FleetNode, trees: Mapping[str, TransformTree]) -> None:
         self._node, self._trees = node, trees
         self._tf = node.create_publisher(TFMessage, "/tf", 100)
-        self._publishers = {
-            robot: node.create_publisher(LaserScan, names.of_robot(robot, names.SCAN_ON_MAP), 5) for robot in trees
-        }
+        self._publishers: dict[str, Any] = {}
         self._subscriptions: dict[str, Any] = {}
+        self._follow_viewers()
         node.every_wall(_POLL_PERIOD, self._follow_viewers)
 
     def _follow_viewers(self) -> None:
+        for robot in self._trees.keys() - self._publishers.keys():
+            topic = names.of_robot(robot, names.SCAN_ON_MAP)
+            self._publishers[robot] = self._node.create_publisher(LaserScan, topic, 5)
         for robot, publisher in self._publishers.items():
             if not publisher.get_subscription_count():
                 if robot in self._subscriptions:

@@ -23,6 +23,7 @@ _STATE_COLOURS: Mapping[TaskState, Colour] = {
     "carried": BROWN,
     "open": BLUE,
     "done": GREEN,
+    "cancelled": GREY,
 }
 _MOST_TASKS_NAMED = 4
 _STATION_RADIUS = 0.15

@@ -3,6 +3,7 @@
 import sys
 
 from cbtamp_ros.execution.messages import Mission
+from cbtamp_ros.model.scenario import with_robot
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.node import LATCHED, run_node
 from cbtamp_ros.ros.simulator.sim_robot import Hardware, WithNav2
@@ -17,15 +18,26 @@ class SimNode(WorldNode):
 
     def __init__(self) -> None:
         super().__init__("loopback_sim")
-        kind, laser = Hardware if self.options.robots_only else WithNav2, Laser(self.scenario)
-        self._robots = [kind(self, self.world, name, laser) for name in self.scenario.robots]
-        served = self.settings.served_skills if self.options.serves_work else ()
-        self._work_services = [SimServices(self, name, robot.tool, served) for name, robot in self.world.robots.items()]
+        self._laser = Laser(self.scenario)
+        self._robots: list[Hardware | WithNav2] = []
+        self._work_services: list[SimServices] = []
+        for name in self.scenario.robots:
+            self._switch_on(name)
         self._cycles_per_step = 1 if self.options.robots_only else 2
         self._timer = self.every_wall(self._cycles_per_step * CYCLE, self._step)
         self.listen(names.MISSION, Mission, self._hear_mission, LATCHED)
 
+    def _switch_on(self, name: str) -> None:
+        kind = Hardware if self.options.robots_only else WithNav2
+        served = self.settings.served_skills if self.options.serves_work else ()
+        self._robots.append(kind(self, self.world, name, self._laser))
+        self._work_services.append(SimServices(self, name, self.world.robots[name].tool, served))
+
     def _hear_mission(self, mission: Mission) -> None:
+        for name in mission.joined.keys() - self.world.robots.keys():
+            self.scenario = with_robot(self.scenario, mission.joined[name])
+            self.world.add(self.scenario.robots[name], self.scenario)
+            self._switch_on(name)
         self.world.epoch = mission.epoch
         pace = self.wiring.speedup if mission.phase in ("running", "paused", "idle") else min(self.wiring.speedup, 1.0)
         self._timer.timer_period_ns = round(self._cycles_per_step * CYCLE / pace * 1e9)

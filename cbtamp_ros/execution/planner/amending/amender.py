@@ -65,6 +65,10 @@ class Amender:
         amendment = self._draft.future.result().amendment if self._draft and self._draft.fence else None
         return amendment.dropped if amendment else ()
 
+    def prepare(self) -> None:
+        """Make the lanes now, so that the first task need not wait for them."""
+        self._submit(partial(self._planner.live_site.follow, self.usable_site.now(None)))
+
     def wake(self) -> None:
         self._look_at = -math.inf
 

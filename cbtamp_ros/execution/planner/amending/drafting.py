@@ -16,11 +16,11 @@ from cbtamp_ros.flow.live.site import LiveSite
 from cbtamp_ros.flow.live.waiting import waiting_spots
 from cbtamp_ros.flow.paths import actions_of
 from cbtamp_ros.model.scenario import Task
+from cbtamp_ros.motion.setting_off import notice
 
 # Seconds before a robot is free: at which its turn may come, and by which it must. Later turns know of more tasks.
 # The latency comes on top.
 _TURN_FROM, _TURN_BY = 1.7, 0.9
-_NOTICE, _NOTICE_SHARE = 5.0, 0.1  # seconds, and share of the way, by which a robot sets off early for a booked task
 _RETRY_AFTER = 0.5  # seconds
 _LOOK_EVERY = 5.0  # seconds, while there are tasks that might do better on another robot
 
@@ -49,7 +49,7 @@ class _Drafting:
             for name, route in brief.routes.items()
             if not route.itinerary.lost
         }
-        self._turns_until, self._notice = self._now + _TURN_FROM + brief.latency, _TURN_BY + brief.latency
+        self._turns_until, self._forewarning = self._now + _TURN_FROM + brief.latency, _TURN_BY + brief.latency
         self._resting = set(brief.resting)
         self._relieved: set[str] = set()
         self._dropped: list[Job] = []
@@ -140,11 +140,11 @@ class _Drafting:
             self._beyond_it = f"{name} is lost"
         elif not engagement.is_well or (engagement.jobs and engagement.opening.time > self._turns_until):
             if cargo or order or name not in self._resting:
-                self._look_again(engagement.opening.time - self._notice)
+                self._look_again(engagement.opening.time - self._forewarning)
         elif cargo:
             self._send(name, replace(cargo, release=0.0, after=()), is_laden=True)
         elif order and (due := self._due(*order[0])) > max(engagement.opening.time, self._turns_until):
-            self._look_again(due - self._notice)
+            self._look_again(due - self._forewarning)
             self._rest(name)
         elif order:
             self._send(name, order[0][0], is_laden=False)
@@ -153,7 +153,7 @@ class _Drafting:
 
     @staticmethod
     def _due(task: Task, set_off_by: float) -> float:
-        return set_off_by - _NOTICE - _NOTICE_SHARE * (task.release - set_off_by)
+        return set_off_by - notice(task.release - set_off_by)
 
     def _look_again(self, time: float) -> None:
         self._look_again_at = min(self._look_again_at, time)
@@ -172,7 +172,7 @@ class _Drafting:
         self._book(name, task, errand, tuple(job.id for job in earlier))
         self._resting.discard(name)
         self._look_again(self._now if any(task.name in each.after for each in self._brief.tasks.values()) else math.inf)
-        self._look_again(errand.corners[-1][1] - self._notice)
+        self._look_again(errand.corners[-1][1] - self._forewarning)
 
     def _at_its_stations(self, task: Task) -> list[Job]:
         """Two robots would fit on a station that is no point, but it serves one job at a time."""
