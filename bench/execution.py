@@ -1,6 +1,7 @@
 """Measures execution in the simulator: punctuality, safety under random faults, and the time that a replan takes.
 
     python bench/execution.py [FOLDER ...] [--runs 2000] [--referee check_plan.py]
+    python bench/execution.py --live --runs 500
     python bench/execution.py --outages 24
 
 Each folder holds scenario files. With none, it makes sites of its own. Runs are judged by the simulator's own truth, by
@@ -9,6 +10,7 @@ per fault.
 """
 
 import argparse
+import copy
 import json
 import math
 import multiprocessing
@@ -20,11 +22,14 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import shapely
+import yaml
 from execution_cases import by_the_clock, generated_sites, outages
+from orders import random_orders
 from troubles import Saboteur, random_troubles
 
 from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan, save_plan
@@ -34,6 +39,7 @@ from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.sim.attendant import Attendant
 from cbtamp_ros.sim.audit import Audit
+from cbtamp_ros.sim.script import Script
 from cbtamp_ros.sim.simulation import MONITOR, Simulation
 from cbtamp_ros.sim.world import Conditions
 from cbtamp_ros.validation import find_faults
@@ -63,6 +69,16 @@ class PlannedSite:
         planner = Planner(Settings(), self._roadmaps)
         planner.prepared = self.plan
         return Simulation(self.scenario, conditions, settings, planner)
+
+    def grown(self, simulation: Simulation, added: dict[str, dict], folder: Path) -> "PlannedSite":
+        """With what the fleet has accepted of the `added` keys."""
+        site, keys = copy.copy(self), yaml.safe_load(self.path.read_text())
+        site.scenario, site.path = simulation.whole_scenario(), folder / self.path.name
+        for key, entries in added.items():
+            accepted = {name: entry for name, entry in entries.items() if name in getattr(site.scenario, key)}
+            keys[key] = keys.get(key, {}) | accepted
+        site.path.write_text(yaml.safe_dump(keys | ({"map": str(self.path.parent / keys["map"])} if "map" in keys else {})))
+        return site
 
     def faults_in(self, run: Run) -> list[str]:
         """Broken rules, but for the tasks and ends that the run itself reports as left undone."""
@@ -171,28 +187,37 @@ def contacts_in_outages(site: PlannedSite, count: int) -> None:
         print(f"| {name} | {contacts} of {len(runs)} | {done} |")
 
 
-def troubled_run(site: PlannedSite, seed: int) -> dict[str, object]:
+def troubled_run(site: PlannedSite, seed: int, is_live: bool = False) -> dict[str, object]:
     rng, (faults, mishaps) = random.Random(-seed), random_troubles(site.scenario, site.plan, seed)
     conditions = Conditions(faults, NOISE, rng.choice([0.0, 0.0, 0.1]), seed, wheel_timeout=WHEEL_TIMEOUT)
     simulation = site.simulation(conditions, Settings(work_services=rng.choice(["", ",".join(site.scenario.skills)])))
     audit = Audit(simulation)
     attendant = Attendant(simulation, audit, rng.uniform(5, 90))
     Saboteur(simulation, mishaps)
+    cues, added = random_orders(site.scenario, site.plan, seed) if is_live else ([], {})
+    Script(simulation, cues)
     run, ledger = simulation.run(LONGEST_RUN), simulation.coordinator.ledger
+    accepted = {name for e in simulation.events if e.kind == "accepted" and e.request for name in e.text.split()[1:]}
+    lost = accepted - ledger.done() - {*run.cancelled, *run.unfinished, *added.get("zones", ())}
     # The validator knows nothing of calls, and needs the fleet's clock to be the simulator's.
     is_plain = not (simulation.settings.served_skills or MONITOR in simulation.skew)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, site = site.path.parent.name, site.grown(simulation, added, Path(scratch))
+        broken = audit.faults() + (site.faults_in(run) if is_plain else []) + [f"{task} was lost" for task in lost]
     return {
         "seed": seed,
         "site": site.path.stem,
-        "folder": site.path.parent.name,
+        "folder": folder,
         "kinds": [trouble.kind for trouble in (*faults, *mishaps)],
         "outcome": ledger.outcome,
         "gave_up": "replans" in ledger.last_word,
         "min_gap": run.min_gap,
-        "faults": audit.faults() + (site.faults_in(run) if is_plain else []),
+        "faults": broken,
         "left_possible": site.still_possible(simulation, run, knows_wrecks=False),
         "left_by_doubt": site.still_possible(simulation, run, knows_wrecks=True),
         "tasks": len(site.scenario.tasks) + sum(robot.end is not None for robot in site.scenario.robots.values()),
+        "cancelled": len(run.cancelled),
+        "amendments": ledger.schedule.id - 1 - run.replans,
         "failed": len(ledger.failed),
         "calls": sum(len(job.calls) for job in audit.jobs.values()),
         "operator": attendant.deeds,
@@ -200,19 +225,19 @@ def troubled_run(site: PlannedSite, seed: int) -> dict[str, object]:
     }
 
 
-def troubled_runs(sites: list[PlannedSite], seeds: range) -> Iterator[dict[str, object]]:
+def troubled_runs(sites: list[PlannedSite], seeds: range, is_live: bool = False) -> Iterator[dict[str, object]]:
     _sites[:] = sites
     with multiprocessing.get_context("fork").Pool() as pool:
-        yield from pool.imap_unordered(_run_of_seed, seeds)
+        yield from pool.imap_unordered(partial(_run_of_seed, is_live), seeds)
 
 
-def _run_of_seed(seed: int) -> dict[str, object]:
+def _run_of_seed(is_live: bool, seed: int) -> dict[str, object]:
     def give_up(*_: object) -> None:
         raise TimeoutError(f"the run of seed {seed} hangs")
 
     signal.signal(signal.SIGVTALRM, give_up)
     signal.setitimer(signal.ITIMER_VIRTUAL, LONGEST_COMPUTING)
-    return troubled_run(_sites[seed % len(_sites)], seed)
+    return troubled_run(_sites[seed % len(_sites)], seed, is_live)
 
 
 def contacts_by_the_clock(sites: list[PlannedSite], seeds: range) -> None:
@@ -239,6 +264,7 @@ def sum_up(results: list[dict]) -> None:
     by_doubt = sum(len(result["left_by_doubt"]) for result in results)
     print(f"the same, had it been known just where dead robots and blocks lie: {by_doubt}")
     print(f"tasks that every robot tried has failed: {sum(result['failed'] for result in results)}")
+    print(*(f"{key}: {sum(result[key] for result in results)}" for key in ("cancelled", "amendments")), sep="; ")
     print(f"calls: {sum(result['calls'] for result in results)}")
     print(f"the operator's deeds: {dict(Counter(deed for result in results for deed in result['operator']))}")
     for folder in dict.fromkeys(result["folder"] for result in results):
@@ -254,6 +280,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--referee", type=Path)
     parser.add_argument("--log", type=Path, help="append each run's result as a line of JSON")
+    parser.add_argument("--live", action="store_true", help="with tasks and commands that come on the way")
     parser.add_argument("--outages", type=int, metavar="N", help="instead, run the demo N times with one outage each")
     parser.add_argument("--by-the-clock", action="store_true", help="instead, start each action at its planned time")
     arguments = parser.parse_args()
@@ -268,7 +295,7 @@ def main() -> None:
             contacts_by_the_clock(sites, seeds)
             return
         punctuality(sites)
-        for result in troubled_runs(sites, seeds):
+        for result in troubled_runs(sites, seeds, arguments.live):
             results.append(result)
             if result["faults"] or result["left_possible"] or result["gave_up"] or result["outcome"] is None:
                 print(

@@ -1,9 +1,10 @@
 """Runs fleets over real DDS, each node a process, and judges the run records.
 
-    python bench/fleet_over_dds.py {restarts,ten,network} [SCENARIO] [--referee check_plan.py]
+    python bench/fleet_over_dds.py {restarts,ten,stream,network} [SCENARIO] [--referee check_plan.py]
 
 restarts  kills the planner, the monitor and an executor in mid-mission
 ten       ten robots, in real time
+stream    ten robots and a task every 4 s for 10 minutes, in real time. Each of the fleet's nodes is killed once
 network   executors in network namespaces of their own with 10 % packet loss, one of them cut off for 20 s.
           Needs root, iproute2 and nftables. No namespace has a route out of this machine.
 """
@@ -11,6 +12,7 @@ network   executors in network namespaces of their own with 10 % packet loss, on
 import argparse
 import contextlib
 import os
+import random
 import re
 import resource
 import signal
@@ -18,22 +20,30 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
+from std_msgs.msg import String
 
 from cbtamp_ros import load_plan, load_scenario, save_plan
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.record import run_record
 from cbtamp_ros.model.resources import shared_file
-from cbtamp_ros.ros import journal
+from cbtamp_ros.execution.messages import Event, Mission, request_id
+from cbtamp_ros.ros import journal, names
+from cbtamp_ros.ros.node import HISTORY
+from cbtamp_ros.ros.remote import Remote
+from cbtamp_ros.ros.bringup.isolation import isolated
 from cbtamp_ros.ros.bringup.process import module_of
 from cbtamp_ros.validation import find_faults
 
 LONGEST_RUN = 900
 # Shared memory would carry messages past the faults.
 OVER_UDP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_DOMAIN_ID": "42"}
+STREAM_SECONDS, STREAM_GAP = 600.0, 4.0
 NODE = [sys.executable, "-m"]
 
 
@@ -93,6 +103,38 @@ def ten(scenario: Path, record: Path) -> None:
     subprocess.run([str(word) for word in fleet_command(scenario, record)], timeout=LONGEST_RUN)
     usage, seconds = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic() - began
     print(f"{seconds:.0f} s of wall time, using {(usage.ru_utime + usage.ru_stime) / seconds:.2f} cores on average")
+
+
+def stream(scenario: Path, record: Path) -> None:
+    """It writes the tasks that were accepted into the scenario, for the judges."""
+    site, rng = yaml.safe_load(scenario.read_text()), random.Random(0)
+    victims = ["planner_node", "monitor_node", *(f"__ns:=/{name} " for name in site["robots"])]
+    command = [*fleet_command(scenario, record), "--keep-running"]
+    os.environ.update(isolated({}))
+    with record.with_name("log").open("w") as log, running(command, stderr=log) as fleet:
+        with Remote(60.0) as remote:
+            missions, events = remote.collect(names.MISSION, Mission), remote.collect(names.EVENTS, Event, HISTORY)
+            publisher = remote.node.create_publisher(String, names.ADD_TASKS, 100)
+            remote.spin_until(lambda: missions and missions[-1].epoch, 120)
+            texts, rounds = {}, round(STREAM_SECONDS / STREAM_GAP)
+            for number in range(rounds + round(LONGEST_RUN / STREAM_GAP)):
+                if number < rounds:
+                    task = site["tasks"][f"live{number}"] = {**rng.choice(list(site["tasks"].values()))}
+                    texts[request_id(text := yaml.safe_dump({"tasks": {f"live{number}": task}}))] = text
+                for text in map(texts.get, sorted(texts.keys() - {event.request for event in events})):
+                    publisher.publish(String(data=text))  # again if it is unanswered, as when the planner was dead
+                if victims and number % (rounds // (len(site["robots"]) + 3)) == 5:
+                    os.kill(int(subprocess.check_output(["pgrep", "-P", str(fleet.pid), "-f", victims.pop(0)])), signal.SIGKILL)
+                remote.spin_until(lambda: False, STREAM_GAP)
+                if number >= rounds and missions[-1].phase == "idle":
+                    break
+        fleet.send_signal(signal.SIGINT)
+        fleet.wait(LONGEST_RUN)
+    print(*(line for line in record.with_name("log").read_text().splitlines() if "started again" in line), sep="\n")
+    print(f"{len(texts)} tasks came; events: {dict(Counter(str(event.kind) for event in events))}")
+    scenario.write_text(yaml.safe_dump(site))
+    run = load_plan(record)
+    save_plan(replace(run, outcome="incomplete" if run.unfinished else "done"), record)
 
 
 def shell(*words: object, script: str | None = None) -> None:
@@ -158,7 +200,7 @@ def network(scenario: Path, record: Path) -> None:
 
 
 def main() -> int:
-    trials = {"restarts": restarts, "ten": ten, "network": network}
+    trials = {"restarts": restarts, "ten": ten, "stream": stream, "network": network}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("trial", choices=trials)
     parser.add_argument("scenario", nargs="?", type=Path, help="default: the demo, or a site for ten")
@@ -166,8 +208,8 @@ def main() -> int:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         record = Path(scratch, "run.json")
-        default = ten_robots(Path(scratch)) if arguments.trial == "ten" else shared_file("maps/demo.yaml")
-        scenario = (arguments.scenario or default).resolve()
+        default = ten_robots(Path(scratch)) if arguments.trial in ("ten", "stream") else shared_file("maps/demo.yaml")
+        scenario = (default if arguments.trial == "stream" else arguments.scenario or default).resolve()
         trials[arguments.trial](scenario, record)
         run = load_plan(record)
         faults = find_faults(load_scenario(scenario), run)

@@ -4,6 +4,7 @@ python bench/live.py SCENARIO ... [--referee check_plan.py] [--tasks N]
 """
 
 import argparse
+import math
 import subprocess
 import sys
 import tempfile
@@ -16,12 +17,14 @@ import numpy as np
 from cbtamp_ros import Run, Scenario, load_scenario, save_plan
 from cbtamp_ros.model.plan import mean_service
 from cbtamp_ros.sim.script import Script, releases
-from cbtamp_ros.sim.simulation import Simulation
+from cbtamp_ros.sim.simulation import STEP, Simulation
 from cbtamp_ros.validation import find_faults
+
+LONGEST_BACKLOG = 600.0  # seconds after the last release
 
 
 class Stopwatch:
-    """Seconds from each task's release until the mission first names a robot for it."""
+    """Seconds from each task's request until the mission first names a robot for it."""
 
     def __init__(self, simulation: Simulation, scenario: Scenario) -> None:
         self._simulation, self._tasks = simulation, scenario.tasks
@@ -29,9 +32,11 @@ class Stopwatch:
         simulation.watchers.append(self._watch)
 
     def _watch(self) -> None:
+        """A request is made at the simulator's first step from the task's release on."""
         mission = self._simulation.mission
         for task in mission.assigned.keys() - self.seconds.keys() if mission and mission.epoch else ():
-            self.seconds[task] = mission.time - mission.epoch - self._tasks[task].release
+            requested = math.ceil((mission.epoch + self._tasks[task].release) / STEP - 1e-6) * STEP
+            self.seconds[task] = mission.time - requested
 
 
 def refereed(referee: Path, scenario: Path, run: Run) -> list[str]:
@@ -57,7 +62,7 @@ def main() -> None:
         scenario = replace(scenario, tasks=dict(list(scenario.tasks.items())[: arguments.tasks]))
         simulation = Simulation(replace(scenario, tasks={}), charges_planning=True)
         Script(simulation, sorted(releases(scenario), key=lambda cue: cue.at))
-        stopwatch, run = Stopwatch(simulation, scenario), simulation.run()
+        stopwatch, run = Stopwatch(simulation, scenario), simulation.run(LONGEST_BACKLOG + max(task.release for task in scenario.tasks.values()))
         took, faults = time.perf_counter() - began, find_faults(scenario, run)
         faults += refereed(arguments.referee, path, run) if arguments.referee else []
         waits = ", ".join(f"{each:.2f}" for each in np.percentile(list(stopwatch.seconds.values()), [50, 95]))

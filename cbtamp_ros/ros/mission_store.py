@@ -45,9 +45,8 @@ class MissionStore:
             edit = "; the scenario was edited, so all robots stop for a new plan" * ledger.is_edited
             if launch != ledger.launch and ledger.outcome and (ledger.outcome != "done" or keeps_running):
                 ledger = reopened(ledger)
-            self._tell(
-                f"going on with the mission in {self._folder}, with {len(ledger.done()) + ledger.retired} tasks done{edit}"
-            )
+            done = len(ledger.done()) + ledger.retired
+            self._tell(f"going on with the mission in {self._folder}, with {done} tasks done{edit}")
             return replace(ledger, launch=launch, is_abandoned=False)
         self._mention_namesake(name)
         self._archive(stored or self._orphaned_spare())

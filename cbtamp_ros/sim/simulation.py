@@ -35,7 +35,7 @@ from cbtamp_ros.sim.world import Conditions, World
 COORDINATOR, MONITOR = "/planner", "/monitor"
 PLANNING_SECONDS = 0.4  # fixed, so that a seed gives the same run on any machine
 _CYCLES_PER_TICK = 2
-_STEP = 0.1  # seconds
+STEP = 0.1  # seconds
 _RANGE_NOISE = 0.015  # metres, as a TurtleBot's lidar has at close range
 
 
@@ -219,7 +219,7 @@ class Simulation:
         for call in self.before_planning:
             call()
         self._tick_coordinator(self.world.time)
-        while self._planning and self._planning[0][0] < self.world.time + _STEP - 1e-6:
+        while self._planning and self._planning[0][0] < self.world.time + STEP - 1e-6:
             self._tick_coordinator(self._planning[0][0])
 
     def _tick_coordinator(self, now: float) -> None:

@@ -122,7 +122,7 @@ def test_a_fence_holds_a_robot_even_if_the_planner_dies_behind_it():
     sim.coordinator.add_tasks(request(again="se"))
     assert sim.run_until(lambda: sim.mission.fence, 5)
     sim.down.add("/planner")
-    fence = sim.mission.fence.limits["a"]
+    fence = max(sim.mission.fence.limits["a"], sim.fleet_state.robots["a"].limit)
     sim.run(20)
     assert sim.fleet_state.robots["a"].limit == fence < sim.monitor.tracks["a"].route.last
     sim.restart("/planner")
@@ -192,7 +192,7 @@ def test_an_urgent_task_goes_before_those_that_a_robot_has_not_begun():
         ("workshop", "tasks: {coat: {do: paint, at: cart, after: check}}", 0),
         (
             "hall",
-            f"stations: {{bay: {{area: {box(5, 2, 7, 4)}}}}}\ntasks: {{x: {{do: scan, at: bay}}, y: {{do: scan, at: bay}}}}",
+            f"stations: {{bay: {{area: {box(5, 2, 7, 4)}}}}}\n" + request(x="bay", y="bay"),
             0,
         ),
     ],

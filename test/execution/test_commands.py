@@ -227,12 +227,12 @@ def test_a_task_comes_again_every_so_many_seconds_until_it_is_cancelled():
 def test_rounds_do_not_pile_up_and_do_not_keep_a_mission_from_ending():
     sim = simulation(
         site_with(
-            "lone", round={"do": "scan", "at": "far", "every": 1}, last={"do": "scan", "at": "far", "release": 40}
+            "lone", round={"do": "scan", "at": "far", "every": 1}, last={"do": "scan", "at": "far", "release": 110}
         )
     )
     sim.watchers.append(lambda: most.append(sum(state != "done" for state in sim.mission.tasks.values())))
     most = []
-    assert finish(sim).makespan < 60
+    assert finish(sim).makespan < 130
     assert max(most) == 2 < len(sim.mission.tasks) - 3
 
 

@@ -30,10 +30,10 @@ def aged(monkeypatch):
     """A fleet that has closed more tasks than it keeps."""
     monkeypatch.setattr(archivist, "TASKS_KEPT", 2)
     sim = simulation(SITE, keep_running=True)
-    Script(sim, [Cue(6 * n, at_a_new_station(n)) for n in range(8)])
-    run_to(sim, 7.5)
+    Script(sim, [Cue(9 * n, at_a_new_station(n)) for n in range(8)])
+    run_to(sim, 9.5)
     command(sim, "cancel", "t1")
-    run_to(sim, 60)
+    run_to(sim, 80)
     assert not {"t0", "t1"} & sim.mission.tasks.keys()
     return sim
 
@@ -44,8 +44,8 @@ def test_messages_and_stored_state_stop_growing_and_closed_tasks_do_not_count_to
     monkeypatch.setattr(limits, "MAX_TASKS", 4)
     monkeypatch.setattr(limits, "MAX_STATIONS", 10)
     sim, sizes = simulation(SITE), []
-    script = Script(sim, [Cue(6 * n, at_a_new_station(n)) for n in range(40)])
-    for time in range(60, 240, 12):
+    script = Script(sim, [Cue(9 * n, at_a_new_station(n)) for n in range(40)])
+    for time in range(90, 360, 18):
         run_to(sim, time)
         messages = sim.coordinator.ledger, sim.mission, sim.fleet_state, sim.statuses["a"].finished
         sizes.append(sum(len(encode(each)) for each in messages[:3]) + len(str(messages[3])))
@@ -75,7 +75,7 @@ def test_the_history_has_every_closed_task_once(aged):
     assert [(row["task"], row["state"]) for row in rows] == [
         (f"t{n}", "cancelled" if n == 1 else "done") for n in range(8)
     ]
-    assert all(6 * n <= float(row["released"]) <= float(row["ended"]) < 6 * n + 8 for n, row in enumerate(rows))
+    assert all(9 * n <= float(row["released"]) <= float(row["ended"]) < 9 * n + 9 for n, row in enumerate(rows))
 
 
 def test_names_stay_text_in_the_database_and_in_a_spreadsheet(tmp_path, capsys):

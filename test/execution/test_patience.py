@@ -63,7 +63,7 @@ def test_a_task_on_whose_station_a_robot_has_broken_down_says_so():
         "stations": {"bench": {"at": [4, 1]}},
         "tasks": {"t": {"do": "look", "at": "bench"}, "u": {"do": "scan", "at": "bench", "release": 20}},
     }
-    run = simulation(site, "- {at: 13, robot: a, fault: stall}", give_up_after=0.0).run(200)
+    run = simulation(site, "- {at: 13, robot: a, fault: stall, seconds: 1000}", give_up_after=0.0).run(200)
     assert "a is lost, and stands on station 'bench'" in run.unfinished["u"]
 
 

@@ -36,6 +36,8 @@ from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.stamps import Inbox, Stamper
 from cbtamp_ros.model.geometry import Floats, Pose
 
+_HORIZON_ON_CALL = 1.5  # seconds; with less a robot stops and goes
+
 
 class Monitor:
     """Feed it messages, poses and the scans that it wants as they come, and call `tick` about ten times a second.
@@ -249,7 +251,10 @@ class Monitor:
             return clearance.progress
         if symptoms.struggling and symptoms.struggling.kind == AlarmKind.STALLED:
             return route.ahead(clearance.progress, route.body.arrival_tolerance + 2 * SPACING)
-        return max(clearance.limit, route.ahead(clearance.progress, route.horizon(self._settings.horizon)))
+        # One that only goes to wait should be quick to turn to a new task.
+        is_on_call = route.itinerary.revision and route.next_stop(self._dispatcher.finished).job is None
+        seconds = min(self._settings.horizon, _HORIZON_ON_CALL) if is_on_call else self._settings.horizon
+        return max(clearance.limit, route.ahead(clearance.progress, route.horizon(seconds)))
 
     def _extend(self, now: float, schedule: Schedule, last_tick: float, fence: Mapping[str, int]) -> None:
         limits = self._dependencies.limits({name: track.clearance.progress for name, track in self.tracks.items()})

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
+import numpy as np
 import shapely
 
 from cbtamp_ros.execution.messages import Alarm, AlarmKind
@@ -11,21 +12,23 @@ from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
 from cbtamp_ros.execution.monitor.track import Track
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.model.geometry import Point, distances
+from cbtamp_ros.model.tracking import Body
 
 # Each of these halts robots sooner if it is larger, and more often for nothing.
 _HALTING_TIME = 0.5  # seconds from a pose to a cancelled goal
 _ALARM_SHARE = 0.25  # of two robots' margins, left when they are halted
 
+_FEW = 8  # robots, among which it is quicker to look at all
 _CLOSING_JITTER = 0.02  # metres by which two poses may close in with no alarm
 
 
 def watch_separation(tracks: Collection[Track], floor: FloorPlan | None) -> None:
     """Adds the symptoms that depend on other robots."""
-    for track in tracks:
+    for track, neighbours in _with_neighbours(list(tracks)):
         symptoms, clearance = track.symptoms, track.clearance
         if clearance.doubt or clearance.needs_replan:
             continue
-        _, other = last_safe_waypoint(track, clearance.limit, tracks)
+        _, other = last_safe_waypoint(track, clearance.limit, neighbours)
         if other and (other.is_stray or symptoms.off_path):
             symptoms.meets_stray = Alarm(AlarmKind.CLOSING, f"it is closing on {other.name}")
         elif other and not symptoms.out_of_touch:
@@ -34,6 +37,24 @@ def watch_separation(tracks: Collection[Track], floor: FloorPlan | None) -> None
                 one.symptoms.obstructed = one.symptoms.obstructed or closing
         if symptoms.off_path and not symptoms.meets_stray and track.failed_return_at != clearance.progress:
             symptoms.can_return = _is_way_back_free(track, tracks, floor)
+
+
+def _with_neighbours(tracks: list[Track]) -> Iterator[tuple[Track, list[Track]]]:
+    """Each with the robots that it may have to stop for, which in a large fleet are few of them."""
+    if len(tracks) <= _FEW:
+        yield from ((track, tracks) for track in tracks)
+        return
+    places = np.array([complex(*track.clearance.pose.point) if track.clearance.pose else math.nan for track in tracks])
+    bodies = [track.route.body for track in tracks if track.route]
+    reach = max((_stopping_way(each) + 2 * (each.size + each.return_reach) for each in bodies), default=0.0)
+    is_near = (np.abs(places - places[:, None]) <= reach) | [track.is_stray for track in tracks]
+    is_near[[track.is_stray for track in tracks]] = True
+    for track, row in zip(tracks, is_near, strict=True):
+        yield track, [tracks[other] for other in row.nonzero()[0].tolist()]
+
+
+def _stopping_way(body: Body) -> float:
+    return body.speed * (_HALTING_TIME + body.braking_time)
 
 
 def last_safe_waypoint(track: Track, end: int, others: Iterable[Track]) -> tuple[int, Track | None]:
@@ -60,7 +81,7 @@ def last_safe_waypoint(track: Track, end: int, others: Iterable[Track]) -> tuple
                 needed, sight, shift = body.size + theirs.size, end, (0.0, 0.0)
             else:
                 needed = body.radius + theirs.radius + _ALARM_SHARE * (body.margin + theirs.margin)
-                sight = min(end, route.ahead(start, body.speed * (_HALTING_TIME + body.braking_time)))
+                sight = min(end, route.ahead(start, _stopping_way(body)))
                 shift = _sideways(route, start, pose.point)
             needed = min(needed, apart) - _CLOSING_JITTER
             here = route.passed(pose.point, start, sight)

@@ -231,7 +231,8 @@ class Coordinator:
             self._replan_or_wind_up(watch, fleet_state)
         ledger = self.ledger
         if self._replanner.hold is None and ledger.outcome is None and ledger.epoch is not None:
-            self._amender.pursue(watch, fleet_state, not (ledger.paused or ledger.change or ledger.is_edited))
+            may_draft = not (ledger.paused or ledger.change or ledger.is_edited or self._requests.is_about_to_answer)
+            self._amender.pursue(watch, fleet_state, may_draft)
 
     def _replan_or_wind_up(self, watch: ScheduleWatch, fleet_state: FleetState) -> None:
         is_paused = self.ledger.paused

@@ -18,6 +18,7 @@ from cbtamp_ros.execution.planner.solving import Planner, Submit
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.scenario import Scenario
 
+_GATHERING = 0.25  # seconds
 _MOST_WAITING = 100  # more rides out a longer burst, and keeps its last sender waiting longer
 
 
@@ -33,11 +34,17 @@ class RequestQueue:
         self._log, self._planner, self._submit, self._horizon = log, planner, submit, horizon
         self._usable_site = usable_site
         self._waiting: deque[str] = deque()
+        self._busy_since = 0.0
         self._verdict: Future[Additions] | None = None
 
     @property
     def is_empty(self) -> bool:
         return not self._waiting
+
+    @property
+    def is_about_to_answer(self) -> bool:
+        """Requests that came together are best planned together, but a flood must not keep robots from work."""
+        return bool(self._waiting) and self._log.now - self._busy_since < _GATHERING
 
     def add(self, text: str) -> None:
         is_over = self._log.ledger.outcome
@@ -45,6 +52,7 @@ class RequestQueue:
             why = "the mission is over; start it with keep_running" if is_over else "too many are waiting"
             self._log.announce(EventKind.REFUSED, f"request: {why}", request_id(text))
         else:
+            self._busy_since = self._busy_since if self._waiting else self._log.now
             self._waiting.append(text)
 
     def answer(self, fleet_state: FleetState | None) -> bool:

@@ -17,11 +17,11 @@ from cbtamp_ros.model.geometry import Floats, Point
 from cbtamp_ros.model.plan import Row
 from cbtamp_ros.model.scenario import Robot, Task
 
-_GREED = 0.1
+_GREED, _GREED_IN_A_JAM = 0.15, 1.0
 _LEAST_MARGIN = 0.03  # metres; the order among robots is kept only to a waypoint
 _LEAST_HEADWAY = 0.1  # seconds: a robot is cleared on only a tick after the one before it has left
 HANDSHAKE = 0.3  # seconds that the messages take with which a job begins and ends
-_MOST_STEPS = 40_000  # of one search; a robot that needs more tries again a moment later
+_MOST_STEPS = 20_000  # of a search, before a worse errand will do
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,9 @@ class LiveFloor(Floor):
                 return None
             stops.append(kind.stop(node, open_yaw(stations[name].yaw), seconds, task.release))
         found = self.find(robot, job, stops, steps=_MOST_STEPS)
+        if found is None:
+            self.search.greed = _GREED_IN_A_JAM
+            found, self.search.greed = self.find(robot, job, stops), _GREED
         return found and self.send(robot, job, stops, found)
 
     def send_to_wait(self, robot: int, node: int) -> bool:
@@ -133,10 +136,9 @@ class LiveFloor(Floor):
         return is_sent
 
     def send_home(self, robot: int) -> bool:
-        """Should it have to make way afterwards, it parks anywhere."""
+        """Nobody makes way for it, if that can be helped. Should it have to make way later, it parks anywhere."""
         self.is_homing[robot] = True
-        found = self.find(robot, -1, [], steps=_MOST_STEPS)
-        is_sent = bool(found and self.send(robot, -1, [], found))
+        is_sent = self.send(robot, -1, [], self._find(robot, -1, [], slice(None), steps=_MOST_STEPS)) is not None
         self.is_homing[robot] = False
         return is_sent
 

@@ -18,6 +18,8 @@ from cbtamp_ros.world.space import FreeSpace
 from cbtamp_ros.world.walls import Walls
 
 _LINKS = 32  # from a robot that stands on no node; more gives straighter ways, and slower amendments
+_APRON = 2.2  # robots' widths that are kept clear round a station
+_MOST_POINTS = 1000  # whose nearest node is remembered
 _MOST_WAYS = 600  # that are kept for each kind of robot
 
 
@@ -54,6 +56,7 @@ class BodyLanes:
         self.nodes = self._in_base | {point: len(self._base.points) + index for index, point in enumerate(stops)}
         self.first_spare, self._linked = len(graph.points), np.unique(graph.arcs)
         self._index = KDTree(graph.points[self._linked])
+        self._nearest: dict[Point, int] = {}
         self.may_park = self._parking_nodes(graph, scenario)
         self.graph = with_spare_nodes(graph, len(scenario.robots), _LINKS)
 
@@ -62,7 +65,11 @@ class BodyLanes:
         stations = np.array([spot for _, spot in self._spots.values() if spot]).reshape(-1, 2)
         reach = self.space.size + max(robot.size for robot in scenario.robots.values())
         aside = np.intersect1d(out_of_the_way(graph, stations, reach), self._linked)
-        return list((aside if len(aside) > len(scenario.robots) else self._linked).tolist())
+        clear = aside
+        if len(stations):  # robots parked round a station could wall it in; among many stations there is no other room
+            lone = stations[KDTree(stations).query(stations, [2])[0][:, 0] > _APRON * reach]
+            clear = aside[KDTree(lone).query(graph.points[aside])[0] > _APRON * reach] if len(lone) else aside
+        return list(next((each for each in (clear, aside) if len(each) > len(scenario.robots)), self._linked).tolist())
 
     def take_in(self, scenario: Scenario) -> bool:
         """True if that has changed the graph."""
@@ -76,8 +83,11 @@ class BodyLanes:
         return None if spot is None else self.nodes[spot]
 
     def nearest(self, point: Point) -> int:
-        node = self.nodes.get(point)
-        return int(self._linked[self._index.query(point)[1]]) if node is None and len(self._linked) else node or 0
+        if point not in self.nodes and point not in self._nearest:
+            if len(self._nearest) >= _MOST_POINTS:
+                self._nearest.clear()
+            self._nearest[point] = int(self._linked[self._index.query(point)[1]]) if len(self._linked) else 0
+        return self.nodes[point] if point in self.nodes else self._nearest[point]
 
     def links(self, point: Point) -> list[int]:
         """The nodes that a robot can drive straight to. It may stand too close to a wall, but gets no closer."""

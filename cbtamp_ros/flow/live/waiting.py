@@ -8,7 +8,7 @@ from cbtamp_ros.flow.live.site import LiveSite
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.scenario import Robot, Task
 
-_EFFORT = 0.02  # seconds that the next task must gain on average, for each second of driving to a spot
+_EFFORT = 0.08  # seconds that the next task must gain on average, for each second of driving to a spot
 _CHOICES = 30
 _OUT_OF_REACH = 1e4  # seconds
 

@@ -116,6 +116,7 @@ class Amender:
             return
         if proposal.beyond_it:
             self._call_for_a_plan = Trigger(proposal.beyond_it)
+        self.assigned = proposal.assigned
         if proposal.amendment:
             draft.fence = Fence(self._log.now, proposal.amendment.limits)
         else:
@@ -134,7 +135,7 @@ class Amender:
             self.wake()
 
     def _settle(self, proposal: Proposal) -> None:
-        self._draft, self._resting, self.assigned = None, proposal.resting, proposal.assigned
+        self._draft, self._resting = None, proposal.resting
         self._look_at = min(self._look_at, proposal.look_again_at)
         self._note_setback(proposal.setback)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from cbtamp_ros.execution.messages import FleetState
 from cbtamp_ros.execution.route import Route
@@ -33,6 +34,12 @@ class Brief:
     stranded: frozenset[str]
     horizon: float
     latency: float
+
+    @cached_property
+    def entangled(self) -> set[str]:
+        """The tasks that another comes after, or in which robots meet."""
+        awaited = {name for task in self.tasks.values() for name in task.after}
+        return awaited | {job.task for job in self.schedule.jobs if job.is_joint}
 
 
 @dataclass(frozen=True, eq=False)

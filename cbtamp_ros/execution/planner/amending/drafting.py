@@ -83,6 +83,8 @@ class _Drafting:
         for name in sorted(engagements, key=lambda name: engagements[name].opening.time):
             self._take_turn(name, shares.orders.get(name, []))
         rows = self._floor.new_rows() if self._floor else {}
+        if rows and (brief.off_duty or not brief.likely_work):  # whoever has made way may have left its end
+            self._look_again(self._now + _RETRY_AFTER)
         amendment = spliced(brief, engagements, rows, self._dropped, self._added) if rows or self._dropped else None
         assigned = {task.name: name for name, order in shares.orders.items() for task, _ in order}
         look_again_at = brief.schedule.start + max(self._look_again_at, self._now + _RETRY_AFTER / 2)
@@ -96,9 +98,9 @@ class _Drafting:
             self._relieved.add(name)
 
     def _scheduled(self) -> dict[str, Job]:
-        """The last job of each task that has one."""
-        dropped = {job.id for job in self._dropped}
-        jobs = [job for job in self._brief.schedule.jobs if job.id not in dropped] + self._added
+        """The last job of each task that has one yet to finish."""
+        gone = {*(job.id for job in self._dropped), *self._brief.fleet_state.finished}
+        jobs = [job for job in self._brief.schedule.jobs if job.id not in gone] + self._added
         return {job.task: job for job in jobs if job.ends_task}
 
     def _backlog(self) -> list[Task]:

@@ -18,11 +18,10 @@ _LONG_WAIT = 60.0  # seconds that a robot would be early for a task, in which it
 
 def _tails(brief: Brief, engagement: Engagement) -> Iterator[list[Job]]:
     """Ever longer runs of its last jobs, not begun and not waited for. None parts a load from its unload."""
-    jobs, awaited = engagement.jobs, {name for task in brief.tasks.values() for name in task.after}
+    jobs = engagement.jobs
     for first in reversed(range(len(jobs))):
         job = jobs[first]
-        is_relayed = any(other.is_joint and other.task == job.task for other in brief.schedule.jobs)
-        if job.start < 0 or job.id == engagement.clearance.go or job.task in awaited or is_relayed:
+        if job.start < 0 or job.id == engagement.clearance.go or job.task in brief.entangled:
             return
         if "unload" not in job.kinds.values() or job.id in brief.void:
             yield list(jobs[first:])
@@ -86,8 +85,13 @@ def jobs_better_done_by_others(
         tail = next(_tails(brief, engagement), None)
         if tail is None or not idle or (task := brief.tasks.get(tail[0].task)) is None or task.name in brief.payloads:
             continue
+        able = (other for other in idle if task.allows(site.scenario.robots[other]))
+        other = min(able, key=lambda other: _arrival(site, other, idle[other].opening, task), default=None)
+        soonest = math.inf if other is None else _end(site, other, idle[other].opening, task)
+        planned = tail[-1].start + tail[-1].seconds + engagement.clearance.delay
+        if other is None or (engagement.is_well and planned - soonest < _LEAST_GAIN_SECONDS):
+            continue
         own = _end(site, name, _opening_without(engagement, tail), task)
-        soonest, other = min((_end(site, other, each.opening, task), other) for other, each in idle.items())
         if own < math.inf and own - soonest > max(_LEAST_GAIN_SECONDS, _LEAST_GAIN_SHARE * (own - engagement.now)):
             revoked[name] = tail
             del idle[other]

@@ -1,6 +1,5 @@
 """Puts new rows and jobs into a schedule, checks them, and works out how far robots may be cleared meanwhile."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -15,7 +14,7 @@ from cbtamp_ros.model.errors import InvalidPlanError
 from cbtamp_ros.model.plan import Action, Row
 from cbtamp_ros.motion.timetable import with_moves_and_waits
 from cbtamp_ros.validation.rules import Rules
-from cbtamp_ros.validation.separation import closest_approach
+from cbtamp_ros.validation.separation import closest_approaches
 
 OLDEST_START = 600.0  # seconds, after which a schedule's times are counted afresh
 
@@ -45,7 +44,8 @@ def spliced(
     schedule = _schedule(old, {name: each.earlier_by(shift) for name, each in courses.items()}, jobs, shift)
     routes = routes_of(schedule, old, brief.routes)
     cuts = {name: engagements[name].kept for name in rows}
-    _check_separation(schedule, {name: kept.path[-1][0] - shift for name, kept in cuts.items()})
+    if cuts:
+        _check_separation(schedule, {name: kept.path[-1][0] - shift for name, kept in cuts.items()})
     limits = _fence(brief, routes, {name: kept.numbers[-1] for name, kept in cuts.items()})
     return Amendment(schedule, routes, limits, tuple(job.id for job in dropped))
 
@@ -92,19 +92,12 @@ def _schedule(old: Schedule, courses: Mapping[str, Course], jobs: list[Job], shi
 
 def _check_separation(schedule: Schedule, cut_at: Mapping[str, float]) -> None:
     """By the validator's own arithmetic, which shares nothing with the search."""
-    plans, ways, tolerance = schedule.plan.robots, schedule.itineraries, Rules(executed=False).metres
-    for name, time in cut_at.items():
-        for other, way in ways.items():
-            if other == name or way.lost:
-                continue
-            since = max(time, way.since)
-            distance, when = closest_approach(plans[name], plans[other], since)
-            if distance < ways[name].body.size + way.body.size - tolerance:
-                at_first = math.dist(*(plans[each].positions(np.array(since)) for each in (name, other)))
-                if distance < at_first - tolerance:
-                    raise InvalidPlanError(
-                        f"an amendment has {name} and {other} {distance:.3f} m apart at {when:.2f} s"
-                    )
+    ways = {name: way for name, way in schedule.itineraries.items() if not way.lost}
+    names, sizes = list(ways), np.array([way.body.size for way in ways.values()])
+    plans, asked = [schedule.plan.robots[name] for name in names], {names.index(n): time for n, time in cut_at.items()}
+    for robot, (at_first, least) in closest_approaches(plans, [way.since for way in ways.values()], asked).items():
+        for other in np.flatnonzero(least < np.minimum(sizes + sizes[robot], at_first) - Rules(executed=False).metres):
+            raise InvalidPlanError(f"an amendment has {names[robot]} and {names[other]} {least[other]:.3f} m apart")
 
 
 def _fence(brief: Brief, routes: Mapping[str, Route], cuts: Mapping[str, int]) -> dict[str, int]:
@@ -116,7 +109,7 @@ def _fence(brief: Brief, routes: Mapping[str, Route], cuts: Mapping[str, int]) -
     for name, route in routes.items() if cuts else ():
         if route.itinerary.lost:
             continue
-        end = min(cuts.get(name, route.last), route.ahead(clearances[name].limit, 2 * route.horizon(brief.horizon)))
+        end = min(cuts.get(name, route.last), route.ahead(clearances[name].limit, route.horizon(brief.horizon + brief.latency)))
         waypoints = route.timeline.waypoints(clearances[name].progress, end)
         for other, cut in cuts.items():
             needs = routes[other].timeline.needs(cut, waypoints) if other != name else None
