@@ -28,6 +28,7 @@ _HELD_UP = 1.0  # seconds that a job must lose to count as a conflict
 # More candidates and moves, and less greed, each give a better pass and a slower one.
 _CANDIDATES, _MOVES_PER_TURN = 8, 4000
 _GREED_OF_THE_SKETCH, _GREED, _GREED_IN_A_JAM = 1.0, 0.2, 0.4
+_CROWD = 100  # robots that add one to the sketch's greed, so that a large fleet has its first plan soon too
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class _Loop:
     def run(self) -> bool:
         context, lessons = self._context, self._lessons
         # 1. A sketch follows the tours as they are. It gives a safe plan early, and shows where robots queue.
-        sketch = Pass(Policy(self._orders(), lessons.advice, _GREED_OF_THE_SKETCH))
+        sketch = Pass(Policy(self._orders(), lessons.advice, _GREED_OF_THE_SKETCH + len(self._site.robots) / _CROWD))
         self._learn_from(sketch, sketch.run(self._site, context.budget))
         moves = MOVES * self._allowed * _SHARE_OF_TOURS * lessons.advice.loyalty**2
         _anneal(context, self._tours, min(round(moves), _MOST_MOVES * len(self._site.tasks)))
