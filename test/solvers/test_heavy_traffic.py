@@ -64,7 +64,7 @@ def test_a_fleet_in_mid_mission_is_planned_from_where_it_stands(passes_only):
 
 
 def test_conflicts_teach_the_next_pass():
-    scenario = scenario_of(**aisles(8, 24))
+    scenario = scenario_of(**aisles(8, 40))
     taught, blind = (plan(scenario, feedback=feedback, **QUICK) for feedback in (True, False))
     first, *_, last = taught.stats["history"]
     assert first["conflicts"] > 0
