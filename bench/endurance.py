@@ -2,7 +2,7 @@
 
     python bench/endurance.py [--tasks 20000] [--referee check_plan.py]
 
-The simulator's poses go to disk as they come, like a real fleet's. Afterwards the run is judged a few minutes at a time,
+The simulator's poses go to disk as they come, like a real fleet's. Then the run is judged a few minutes at a time,
 since a judge compares every two jobs.
 """
 
@@ -35,7 +35,13 @@ PLACES = [[1 + 2 * column, 1 + 2 * row] for column in range(7) for row in range(
 SITE = {
     "bounds": [0, 0, 14, 10],
     "robots": {
-        f"r{n}": {"start": [x + 1, y + 1], "radius": 0.15, "margin": 0.05, "speed": 1, "skills": {"scan": 0.5, "carry": 0.5}}
+        f"r{n}": {
+            "start": [x + 1, y + 1],
+            "radius": 0.15,
+            "margin": 0.05,
+            "speed": 1,
+            "skills": {"scan": 0.5, "carry": 0.5},
+        }
         for n, (x, y) in enumerate(PLACES[0:4] + PLACES[11:13] + PLACES[25:29])
     },
     "stations": {f"s{n}": {"at": place} for n, place in enumerate(PLACES)},
@@ -56,23 +62,40 @@ def megabytes() -> float:
 
 
 def drive(simulation: Simulation, count: int, spool: Path) -> None:
-    script = Script(simulation, (Cue(task["release"], yaml.safe_dump({"tasks": {name: task}})) for name, task in tasks(count)))
+    script = Script(
+        simulation, (Cue(task["release"], yaml.safe_dump({"tasks": {name: task}})) for name, task in tasks(count))
+    )
     print_header("Tasks", "CPU (ms a task)", "Memory (MB)", "Ledger (kB)", "Mission (kB)", "Schedule (kB)", "Replans")
     with spool.open("wb") as file:
         for asked in range(BATCH, count + BATCH, BATCH):
             began, sizes, coordinator = time.process_time(), [], simulation.coordinator
             while simulation.world.time < GAP * asked and coordinator.ledger.outcome is None:
                 simulation.run_until(lambda: False, 20.0)
-                sizes.append([len(encode(each)) for each in (coordinator.ledger, simulation.mission, coordinator.ledger.schedule)])
+                sizes.append(
+                    [
+                        len(encode(each))
+                        for each in (coordinator.ledger, simulation.mission, coordinator.ledger.schedule)
+                    ]
+                )
                 pickle.dump(simulation.world.trace.rows, file)
                 simulation.world.trace.rows = {}
                 simulation.events.clear()
             cpu, kilobytes = (time.process_time() - began) / BATCH * 1e3, np.mean(sizes, axis=0) / 1e3
-            print_row([asked, f"{cpu:.1f}", f"{megabytes():.1f}", *(f"{each:.1f}" for each in kilobytes), coordinator.ledger.replan_count])
+            print_row(
+                [
+                    asked,
+                    f"{cpu:.1f}",
+                    f"{megabytes():.1f}",
+                    *(f"{each:.1f}" for each in kilobytes),
+                    coordinator.ledger.replan_count,
+                ]
+            )
     simulation.run_until(lambda: False)
     with spool.open("rb") as file:
         parts = [*(pickle.load(file) for _ in iter(lambda: file.peek(1), b"")), simulation.world.trace.rows]
-    simulation.world.trace.rows = {name: [row for part in parts for row in part.get(name, ())] for name in SITE["robots"]}
+    simulation.world.trace.rows = {
+        name: [row for part in parts for row in part.get(name, ())] for name in SITE["robots"]
+    }
     print(f"refused: {len(script.refusals)}")
 
 
@@ -92,7 +115,9 @@ def judge(run: Run, count: int, folder: Path, referee: Path | None) -> list[str]
         start = max(min(end, *(spans[name][0] - 1 for name in batch)), 0.0)
         end = max(spans[name][1] + 1 for name in batch)
         part = excerpt(run, set(batch), start, end)
-        robots = {name: {**robot, "start": part.robots[name].path[0, 1:3].tolist()} for name, robot in SITE["robots"].items()}
+        robots = {
+            name: {**robot, "start": part.robots[name].path[0, 1:3].tolist()} for name, robot in SITE["robots"].items()
+        }
         (folder / "part.yaml").write_text(yaml.safe_dump({**SITE, "robots": robots, "tasks": batch}))
         faults += find_faults(load_scenario(folder / "part.yaml"), part)
         faults += refereed(referee, folder / "part.yaml", part) if referee else []
@@ -111,7 +136,9 @@ def main() -> int:
         drive(simulation, arguments.tasks, folder / "poses")
         run = simulation.record()
         faults = judge(run, arguments.tasks, folder, arguments.referee)
-    print(f"{run.outcome}: {len(task_spans(run.robots))} tasks in {run.makespan:.0f} s; smallest gap {run.min_gap:.3f} m")
+    print(
+        f"{run.outcome}: {len(task_spans(run.robots))} tasks in {run.makespan:.0f} s; smallest gap {run.min_gap:.3f} m"
+    )
     print(f"broken rules: {faults or 'none'}")
     return int(bool(faults) or run.outcome != "done")
 

@@ -77,7 +77,9 @@ class PlannedSite:
         for key, entries in added.items():
             accepted = {name: entry for name, entry in entries.items() if name in getattr(site.scenario, key)}
             keys[key] = keys.get(key, {}) | accepted
-        site.path.write_text(yaml.safe_dump(keys | ({"map": str(self.path.parent / keys["map"])} if "map" in keys else {})))
+        site.path.write_text(
+            yaml.safe_dump(keys | ({"map": str(self.path.parent / keys["map"])} if "map" in keys else {}))
+        )
         return site
 
     def faults_in(self, run: Run) -> list[str]:

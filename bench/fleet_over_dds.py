@@ -29,15 +29,15 @@ import yaml
 from std_msgs.msg import String
 
 from cbtamp_ros import load_plan, load_scenario, save_plan
+from cbtamp_ros.execution.messages import Event, Mission, request_id
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.record import run_record
 from cbtamp_ros.model.resources import shared_file
-from cbtamp_ros.execution.messages import Event, Mission, request_id
 from cbtamp_ros.ros import journal, names
-from cbtamp_ros.ros.node import HISTORY
-from cbtamp_ros.ros.remote import Remote
 from cbtamp_ros.ros.bringup.isolation import isolated
 from cbtamp_ros.ros.bringup.process import module_of
+from cbtamp_ros.ros.node import HISTORY
+from cbtamp_ros.ros.remote import Remote
 from cbtamp_ros.validation import find_faults
 
 LONGEST_RUN = 900
@@ -120,11 +120,15 @@ def stream(scenario: Path, record: Path) -> None:
             for number in range(rounds + round(LONGEST_RUN / STREAM_GAP)):
                 if number < rounds:
                     task = site["tasks"][f"live{number}"] = {**rng.choice(list(site["tasks"].values()))}
-                    texts[request_id(text := yaml.safe_dump({"tasks": {f"live{number}": task}}))] = text
+                    text = yaml.safe_dump({"tasks": {f"live{number}": task}})
+                    texts[request_id(text)] = text
                 for text in map(texts.get, sorted(texts.keys() - {event.request for event in events})):
                     publisher.publish(String(data=text))  # again if it is unanswered, as when the planner was dead
                 if victims and number % (rounds // (len(site["robots"]) + 3)) == 5:
-                    os.kill(int(subprocess.check_output(["pgrep", "-P", str(fleet.pid), "-f", victims.pop(0)])), signal.SIGKILL)
+                    os.kill(
+                        int(subprocess.check_output(["pgrep", "-P", str(fleet.pid), "-f", victims.pop(0)])),
+                        signal.SIGKILL,
+                    )
                 remote.spin_until(lambda: False, STREAM_GAP)
                 if number >= rounds and missions[-1].phase == "idle":
                     break

@@ -62,7 +62,10 @@ def main() -> None:
         scenario = replace(scenario, tasks=dict(list(scenario.tasks.items())[: arguments.tasks]))
         simulation = Simulation(replace(scenario, tasks={}), charges_planning=True)
         Script(simulation, sorted(releases(scenario), key=lambda cue: cue.at))
-        stopwatch, run = Stopwatch(simulation, scenario), simulation.run(LONGEST_BACKLOG + max(task.release for task in scenario.tasks.values()))
+        stopwatch, run = (
+            Stopwatch(simulation, scenario),
+            simulation.run(LONGEST_BACKLOG + max(task.release for task in scenario.tasks.values())),
+        )
         took, faults = time.perf_counter() - began, find_faults(scenario, run)
         faults += refereed(arguments.referee, path, run) if arguments.referee else []
         waits = ", ".join(f"{each:.2f}" for each in np.percentile(list(stopwatch.seconds.values()), [50, 95]))

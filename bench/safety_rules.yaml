@@ -266,8 +266,8 @@ A jump before the start is checked:
 
 Robots stop for a new solid near them:
   file: planner/requests.py
-  code: "if _is_near_a_robot("
-  without: "if False and _is_near_a_robot("
+  code: "is_near = is_near_a_robot("
+  without: "is_near = False and is_near_a_robot("
   test: solid_station_just_ahead
 
 A call is made only in place:
@@ -281,3 +281,33 @@ A refuted pose that comes back is heard again:
   code: 'hearing and hearing.testimony == "refuted":'
   without: "False:"
   test: undoes_a_false_jump
+
+No clearance grows beyond a fence:
+  file: monitor/monitor.py
+  code: ", fence.get(name, due))"
+  without: ")"
+  test: a_fence_holds
+
+An amendment that a robot has outrun is dropped:
+  file: planner/amending/amender.py
+  code: "return is_within and begun"
+  without: "return begun"
+  test: has_outrun
+
+An amendment is checked for collisions:
+  file: planner/amending/splicing.py
+  code: "    if cuts:\n"
+  without: "    if False:\n"
+  test: would_bring_two_robots_together
+
+A fence stands before every new way:
+  file: planner/amending/splicing.py
+  code: "if needs is not None and (needs > cut).any():"
+  without: "if False:"
+  test: never_gets_ahead
+
+A barred job does not begin:
+  file: monitor/dispatch.py
+  code: " or job.id in barred"
+  without: ""
+  test: a_cancelled_job_does_not_begin

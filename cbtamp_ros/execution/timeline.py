@@ -14,8 +14,8 @@ _TOUCHING = 1e-3  # metres of overlap that are rounding error
 _INSTANT = 1e-12
 
 
-class Waypoints(NamedTuple):
-    """Those of a timeline from the number `first` on, with their planned arrivals, and a box round them."""
+class TimedStretch(NamedTuple):
+    """The waypoints of a timeline from the number `first` on, with their planned arrivals, and a box round them."""
 
     line: "Timeline"
     first: int
@@ -39,7 +39,7 @@ class Timeline:
         self._moments = np.column_stack([self._arrive, self._leave]).ravel()
         self._places = np.repeat(self._points, 2, axis=0).T.copy()
 
-    def waypoints(self, first: int, last: int) -> Waypoints:
+    def waypoints(self, first: int, last: int) -> TimedStretch:
         numbers = np.arange(first, last + 1)
         knot = np.searchsorted(self._numbers, numbers, side="right") - 1
         following = np.minimum(knot + 1, len(self._numbers) - 1)
@@ -47,7 +47,7 @@ class Timeline:
         points = self._points[knot] + share[:, None] * (self._points[following] - self._points[knot])
         on_the_way = self._leave[knot] + share * (self._arrive[following] - self._leave[knot])
         times = np.where(share > 0, on_the_way, self._arrive[knot])
-        return Waypoints(self, first, points, times, np.array([points.min(axis=0), points.max(axis=0)]))
+        return TimedStretch(self, first, points, times, np.array([points.min(axis=0), points.max(axis=0)]))
 
     def _positions(self, times: Floats) -> Floats:
         return np.column_stack([np.interp(times, self._moments, axis) for axis in self._places])
@@ -58,7 +58,7 @@ class Timeline:
         ahead = slice(bisect_right(knots.numbers, progress) - 1, bisect_left(knots.leave, until))
         return ahead.start + np.flatnonzero(((self._low[ahead] < high) & (self._high[ahead] > low)).all(axis=1))
 
-    def _reach(self, theirs: Waypoints, apart: float) -> Floats:
+    def _reach(self, theirs: TimedStretch, apart: float) -> Floats:
         """Robots that start inside each other's margins may stay as close as they start, until they have parted.
 
         Were each held to the distance that the plan has at that moment, they could only creep on in lockstep.
@@ -71,7 +71,7 @@ class Timeline:
         is_parting = maximum_filter1d(planned < apart, 2 * round(apart / SPACING) + 1)
         return np.asarray(np.minimum(planned, np.where(is_parting, at_first, apart)))
 
-    def needs(self, progress: int, theirs: Waypoints) -> Ints | None:
+    def needs(self, progress: int, theirs: TimedStretch) -> Ints | None:
         """For each of another's waypoints, the one by which this robot has last been near it before its time."""
         apart, points, times = self._size + theirs.line._size, theirs.points, theirs.times
         pieces = self._pieces_near(progress, times[-1], theirs.box[0] - apart, theirs.box[1] + apart)

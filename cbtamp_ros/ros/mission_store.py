@@ -98,7 +98,14 @@ class MissionStore:
     def _archive(self, ledger: Ledger | None) -> None:
         files = [
             self._folder / file
-            for file in (TRACE_FILE, OLDER_TRACE_FILE, HISTORY_FILE, f"{HISTORY_FILE}-journal", LEDGER_FILE)
+            for file in (
+                TRACE_FILE,
+                OLDER_TRACE_FILE,
+                HISTORY_FILE,
+                f"{HISTORY_FILE}-wal",
+                f"{HISTORY_FILE}-shm",
+                LEDGER_FILE,
+            )
         ]
         if ledger is None or not (ledger.epoch or ledger.has_requests):  # nothing has happened in it
             for file in files:

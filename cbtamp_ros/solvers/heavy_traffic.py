@@ -81,7 +81,7 @@ def _anneal(context: Context, tours: Tours, moves: int, hottest: float = 2.0, co
 
 def _work_allowed(scenario: Scenario, effort: float) -> float:
     """Some seconds' worth, and more for a mission that is both long and crowded."""
-    return effort * _WORK_PER_SECOND * min(2 + 0.17 * len(scenario.tasks), 14 + 0.75 * len(scenario.robots), 80)
+    return effort * _WORK_PER_SECOND * min(2 + 0.17 * len(scenario.tasks), 14 + 0.75 * len(scenario.robots), 64)
 
 
 class _Loop:

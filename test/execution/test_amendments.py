@@ -216,3 +216,28 @@ def test_an_amendment_that_would_bring_two_robots_together_never_takes_effect(mo
     answer(sim, request(next="nw"))
     finish(sim)
     assert "apart" in said(sim, "planned")[-1]
+
+
+def test_a_task_that_comes_after_one_that_is_set_aside_is_set_aside_too():
+    sim = simulation("lone", "- {at: 0, robot: a, fault: tool, does: fail}", keep_running=True)
+    assert sim.run_until(lambda: sim.mission and sim.mission.reasons, 60)
+    answer(sim, request(then={"do": "scan", "at": "far", "after": "far"}))
+    assert sim.run_until(lambda: "comes after 'far'" in sim.mission.reasons.get("then", ""), 10)
+
+
+@pytest.mark.parametrize("is_guarded", [True, False])
+def test_a_new_way_never_gets_ahead_of_a_robot_that_is_cleared_already(monkeypatch, is_guarded):
+    """The search avoids that. If it did not, the fence would catch it."""
+    if not is_guarded:
+        monkeypatch.setattr(drafting.LiveFloor, "_guard_stretches", lambda _: None)
+    site = {
+        "bounds": [0, 0, 12, 5],
+        "robots": {"a": robot(1, 2.5, end=[11, 2.5]), "b": robot(9, 1.5, 1.57, skills={"scan": 1})},
+        "stations": {"across": {"at": [9, 4]}},
+    }
+    sim = simulation(site, horizon=20.0)
+    watch_stretches(sim)
+    run_to(sim, 1)
+    answer(sim, request(x="across"))
+    run = finish(sim)
+    assert run.replans == 0 or not is_guarded

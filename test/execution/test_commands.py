@@ -77,6 +77,18 @@ def test_whenever_a_cancel_comes_the_task_ends_up_cancelled_or_done_and_the_payl
     assert outcomes == {(True, 0, False), (True, 2, False), (False, 2, True)}
 
 
+def test_a_cancelled_job_does_not_begin_even_if_the_planner_dies_before_it_has_changed_the_route():
+    sim = simulation("lone")
+    run_to(sim, 3)
+    command(sim, "cancel", "far")
+    sim.step()
+    sim.down.add("/planner")
+    sim.run(40)
+    assert sim.statuses["a"].at_job
+    restart_planner(sim)
+    assert finish(sim).cancelled == ("far",)
+
+
 def test_a_cancelled_task_can_be_retried_even_after_its_payload_was_taken_back():
     run = finish(scripted(PARCEL, "- {at: 8, cancel: parcel}\n- {at: 50, retry: parcel}"))
     assert run.cancelled == ()

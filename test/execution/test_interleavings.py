@@ -2,9 +2,10 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import shapely
-from fleet_sites import run_to, simulation, strike
+from fleet_sites import command, run_to, simulation, strike
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
@@ -12,6 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from cbtamp_ros.execution.codec import decode, encode
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.sim.attendant import Attendant
+from cbtamp_ros.sim.script import request_for
 from cbtamp_ros.sim.simulation import COORDINATOR, MONITOR
 
 SECONDS = st.floats(0.1, 6)
@@ -19,7 +21,9 @@ SHARES = st.sampled_from([0.0, 0.1, 0.4])
 
 
 class Fleet(RuleBasedStateMachine):
-    @initialize(site=st.sampled_from(["junction", "one_bench", "workshop", "relay"]), makes_calls=st.booleans())
+    @initialize(
+        site=st.sampled_from(["junction", "one_bench", "workshop", "relay", "couriers"]), makes_calls=st.booleans()
+    )
     def start(self, site, makes_calls):
         self.sim = simulation(site, work_services="a,b,c,lift,scan,paint,carry" * makes_calls)
         self.robots = list(self.sim.executors)
@@ -69,6 +73,20 @@ class Fleet(RuleBasedStateMachine):
     @rule(control=st.sampled_from(["pause", "resume", "replan"]), seconds=SECONDS)
     def give_an_order(self, control, seconds):
         getattr(self.sim.coordinator, control)()
+        self.sim.run(seconds)
+
+    @rule(data=st.data(), seconds=SECONDS)
+    def add_a_task(self, data, seconds):
+        coordinator = self.sim.coordinator
+        like = data.draw(st.sampled_from(sorted(coordinator.scenario.tasks) or [None]))
+        if like:
+            name = f"more{self.sim.world.time:.1f}"
+            coordinator.add_tasks(request_for(replace(coordinator.scenario.tasks[like], name=name, after=())))
+        self.sim.run(seconds)
+
+    @rule(data=st.data(), seconds=SECONDS)
+    def cancel_a_task(self, data, seconds):
+        command(self.sim, "cancel", data.draw(st.sampled_from(sorted(self.sim.coordinator.scenario.tasks) or ["none"])))
         self.sim.run(seconds)
 
     def check_stretches(self):

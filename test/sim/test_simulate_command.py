@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from fleet_sites import SITES
+from fleet_sites import SITES, site_with
 
+from cbtamp_ros import load_plan
 from cbtamp_ros.cli.main import main
 
 
@@ -72,3 +73,17 @@ def test_robots_that_steer_by_the_filter_finish_with_errors_of_the_size_that_it_
         assert main(["check", "site.yaml", "run.json"]) == 0
         ends.append(json.loads((site / "run.json").read_text())["robots"]["a"]["path"][-1][1:3])
     assert 0.3 < np.sqrt(np.var(ends, axis=0).sum() / (xx + yy)) < 3
+
+
+def test_live_tasks_and_commands_end_in_a_record_that_passes_the_check(tmp_path, capsys):
+    site, commands, record = (tmp_path / name for name in ("site.yaml", "commands.yaml", "run.json"))
+    late = {"do": "scan", "at": "nw", "release": 20}
+    site.write_text(yaml.safe_dump(site_with("depot", early="sw", late=late, dropped={**late, "at": "se"})))
+    commands.write_text("- {at: 5, cancel: dropped}\n- {at: 22, cancel: dropped}")
+    options = ["--live", "--commands", commands, "-o", record, "--history", tmp_path / "tasks.csv"]
+    assert main(["simulate", *map(str, [site, *options])]) == 0
+    printed = capsys.readouterr().out
+    assert "refused       cancel dropped: there is no task 'dropped'" in printed
+    assert load_plan(record).cancelled == ("dropped",)
+    assert len((tmp_path / "tasks.csv").read_text().splitlines()) == 4
+    assert main(["check", str(site), str(record)]) == 0

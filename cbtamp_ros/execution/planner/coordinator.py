@@ -14,7 +14,7 @@ from cbtamp_ros.execution.planner.bookkeeping import Bookkeeper
 from cbtamp_ros.execution.planner.ending import Ending
 from cbtamp_ros.execution.planner.history import History
 from cbtamp_ros.execution.planner.in_force import unwanted_jobs
-from cbtamp_ros.execution.planner.ledger import Answer, Ledger
+from cbtamp_ros.execution.planner.ledger import Ledger, Reply
 from cbtamp_ros.execution.planner.mission_log import MissionLog
 from cbtamp_ros.execution.planner.pace import PaceWatch
 from cbtamp_ros.execution.planner.patience import Patience
@@ -59,7 +59,7 @@ class Coordinator:
         self._roll_call = RollCall(log, settings)
         self._bookkeeper, self._archivist = Bookkeeper(log, settings), Archivist(log)
         self._replanner = Replanner(log, planner, submit, settings)
-        self._repeater, self._pace, self._patience = Repeater(log), PaceWatch(log), Patience(log, settings)
+        self._repeater, self._pace, self._patience = Repeater(log), PaceWatch(log, settings), Patience(log, settings)
         self._ending = Ending(log, settings, self._patience)
         self._clock, self._stamper, self._inbox = SteadyClock(), Stamper(), Inbox()
         self._clock.catch_up(ledger.latest_time)
@@ -131,13 +131,13 @@ class Coordinator:
             return earlier.is_granted, earlier.text
         before = self.ledger
         try:
-            answer = Answer(True, self._carry_out(command))
+            answer = Reply(True, self._carry_out(command))
         except InputError as error:
-            answer = Answer(False, str(error))
+            answer = Reply(False, str(error))
         if self.ledger is not before:
             self._replanner.renew_patience()
             self._replanner.start_afresh()
-            self._amender.start_afresh()
+            self._amender.heed(command.name)
             self._archivist.file()
         if command.nonce:
             self._log.keep_answer(key, answer)

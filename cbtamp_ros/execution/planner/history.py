@@ -18,6 +18,8 @@ from cbtamp_ros.model.scenario import Task
 
 COLUMNS = "task", "state", "skill", "station", "destination", "robots", "released", "started", "ended", "late"
 _TABLES = f"""
+    PRAGMA journal_mode = WAL;  -- so that an export does not hold up the planner
+    PRAGMA synchronous = FULL;
     CREATE TABLE IF NOT EXISTS tasks ({", ".join(COLUMNS)}, entry, PRIMARY KEY (task));
     CREATE TABLE IF NOT EXISTS stations (name PRIMARY KEY, entry);
 """

@@ -44,7 +44,7 @@ class Replan:
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Obstruction:
     """A place where an obstacle was `first` found at a time, and again on so many `looks`, the `last` at a time."""
 
     place: Point
@@ -63,7 +63,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reply:
     is_granted: bool
     text: str
 
@@ -74,7 +74,7 @@ class Ledger:
 
     `additions` are what requests have added, and the tasks among them were `requested` at those times. Closed ones are
     `retired` to the history after a while, and old `replans` are only counted, so nothing here grows with the
-    mission's age. `requests` are additions as the first release stored them.
+    mission's age. `requests` and `requests_planned` are additions as the first release stored them.
 
     `failed` tasks are not tried again unless a robot that failed them is restored. `set_aside` tasks and `stranded`
     robots are those that the schedule cannot serve, and `unknown` tasks those whose outcome is, all with reasons.
@@ -94,6 +94,7 @@ class Ledger:
     mission: str
     paused: bool = False
     requests: tuple[str, ...] = ()
+    requests_planned: int = 0
     schedule: Schedule | None = None
     epoch: float | None = None
     planned_makespan: float = 0.0
@@ -132,9 +133,9 @@ class Ledger:
     withdrawn: tuple[str, ...] = ()
     closed: tuple[str, ...] = ()
     leaving: tuple[str, ...] = ()
-    answers: Mapping[str, Answer] = field(default_factory=dict)
+    answers: Mapping[str, Reply] = field(default_factory=dict)
     paces: Mapping[str, float] = field(default_factory=dict)
-    sightings: tuple[Sighting, ...] = ()
+    obstructions: tuple[Obstruction, ...] = ()
     scout: str | None = None
 
     @property
@@ -154,7 +155,9 @@ class Ledger:
     def migrated(self, original: Scenario) -> "Ledger":
         if not self.requests:
             return self
-        return replace(self, requests=(), additions=Additions.between(original, self.scenario(original)))
+        return replace(
+            self, requests=(), requests_planned=0, additions=Additions.between(original, self.scenario(original))
+        )
 
     @property
     def has_requests(self) -> bool:

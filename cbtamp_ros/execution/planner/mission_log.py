@@ -6,7 +6,7 @@ from dataclasses import replace
 from cbtamp_ros.execution.messages import Event, EventKind
 from cbtamp_ros.execution.planner.additions import Additions
 from cbtamp_ros.execution.planner.history import History
-from cbtamp_ros.execution.planner.ledger import Answer, Ledger
+from cbtamp_ros.execution.planner.ledger import Ledger, Reply
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.world.walls import Walls
@@ -48,7 +48,7 @@ class MissionLog:
             outline=ledger.outline and ledger.outline.with_tasks(self.scenario, more.tasks),
         )
 
-    def keep_answer(self, request: str, answer: Answer) -> None:
+    def keep_answer(self, request: str, answer: Reply) -> None:
         answers = list({**self.ledger.answers, request: answer}.items())[-_ANSWERS_KEPT:]
         self.ledger = replace(self.ledger, answers=dict(answers))
 

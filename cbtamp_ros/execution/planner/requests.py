@@ -11,7 +11,7 @@ import shapely
 from cbtamp_ros.execution.messages import EventKind, FleetState, request_id
 from cbtamp_ros.execution.planner.additions import Additions
 from cbtamp_ros.execution.planner.joining import is_near_a_robot
-from cbtamp_ros.execution.planner.ledger import Answer
+from cbtamp_ros.execution.planner.ledger import Reply
 from cbtamp_ros.execution.planner.mission_log import MissionLog
 from cbtamp_ros.execution.planner.screening import Screening
 from cbtamp_ros.execution.planner.solving import Planner, Submit
@@ -90,14 +90,14 @@ class RequestQueue:
 
     def _accept(self, text: str, more: Additions, fleet_state: FleetState | None) -> None:
         log = self._log
-        solids = [each.named(name).shape for name, each in more.stations.items() if each.kind == "around"]
+        solids = {name: each.named(name).shape for name, each in more.stations.items() if each.kind == "around"}
         bodies = [shapely.Point(robot.start.point).buffer(robot.size) for robot in more.robots.values()]
-        is_near = is_near_a_robot(solids + bodies, log.scenario, fleet_state, self._horizon)
+        is_near = is_near_a_robot([*solids.values(), *bodies], log.scenario, fleet_state, self._horizon)
         log.add(more)
         if solids or bodies:
-            what = f"{', '.join(more.robots)} joined" if bodies else "a solid station was added"
+            what = f"{', '.join(more.robots)} joined" if bodies else f"the solid station {', '.join(solids)} was added"
             is_edited = log.ledger.is_edited or (is_near and log.ledger.schedule is not None)
             log.ledger = replace(log.ledger, is_edited=is_edited, change=what + " near a robot" * is_near)
         answer = f"accepted {', '.join([*more.robots, *more.zones, *more.tasks]) or 'nothing new'}"
-        log.keep_answer(request_id(text), Answer(True, answer))
+        log.keep_answer(request_id(text), Reply(True, answer))
         log.announce(EventKind.ACCEPTED, answer, request_id(text))

@@ -86,7 +86,8 @@ def path_markers(scenario: Scenario, schedule: Schedule | None, frame: str) -> M
     if schedule is None:
         return sketch.array
     for index, name in enumerate(scenario.robots):
-        plan = schedule.plan.robots[name]
+        if (plan := schedule.plan.robots.get(name)) is None:  # it has only just joined
+            continue
         sketch.line(name, [*schedule.itineraries[name].lead_in, *plan.path[:, 1:3].tolist()], robot_colour(index))
         for pose, radii in _ellipses(plan):
             sketch.ellipse("uncertainty", pose, radii, robot_colour(index), alpha=0.25)

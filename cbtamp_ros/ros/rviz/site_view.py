@@ -1,5 +1,6 @@
 """Keeps the latched RViz topics of the planner node up to date."""
 
+import math
 import time
 from concurrent.futures import Future
 from functools import partial
@@ -23,6 +24,7 @@ from cbtamp_ros.ros.node import LATCHED, FleetNode
 from cbtamp_ros.ros.rviz import site_markers
 
 _MOST_EDGES_DRAWN = 30_000
+_DRAWING_PERIOD, _UNWATCHED_DRAWING_PERIOD = 0.5, 3.0
 _REPEAT_PERIOD, _REPEATED_BYTES_PER_SECOND = 2.0, 200_000
 
 
@@ -32,11 +34,18 @@ class _Display:
     def __init__(self, node: FleetNode, kind: type, topic: str) -> None:
         self.publisher = node.create_publisher(kind, topic, LATCHED)
         self._serialised = b""
-        self._sent_at = 0.0
+        self._sent_at = self._drawn_at = -math.inf
 
     def publish(self, message: Any) -> None:
         self._serialised, self._sent_at = serialize_message(message), time.monotonic()
+        self._drawn_at = self._sent_at
         self.publisher.publish(self._serialised)
+
+    @property
+    def is_due(self) -> bool:
+        """A busy fleet changes several times a second, and drawing takes long."""
+        period = _DRAWING_PERIOD if self.publisher.get_subscription_count() else _UNWATCHED_DRAWING_PERIOD
+        return time.monotonic() - self._drawn_at >= period
 
     def repeat_when_due(self) -> None:
         period = max(_REPEAT_PERIOD, len(self._serialised) / _REPEATED_BYTES_PER_SECOND)
@@ -71,11 +80,13 @@ class SiteView:
 
     def refresh(self, mission: Mission) -> None:
         scenario, ledger, solution = self._coordinator.scenario, self._coordinator.ledger, self._coordinator.solution
-        if self._has_changed("tasks", (mission.tasks, mission.payloads)):
+        if self._publishers["stations"].is_due and self._has_changed(
+            "tasks", (mission.tasks, mission.payloads, len(scenario.zones))
+        ):
             self._publishers["stations"].publish(site_markers.station_markers(scenario, mission, self._frame))
             if self._has_changed("map", scenario.solids):
                 self._map.publish(map_to_ros(site_map(scenario), self._frame))
-        if self._has_changed("schedule", ledger.schedule):
+        if self._publishers["paths"].is_due and self._has_changed("schedule", ledger.schedule):
             stats = solution.plan.stats if solution else {}
             self._publishers["paths"].publish(site_markers.path_markers(scenario, ledger.schedule, self._frame))
             self._publishers["conflicts"].publish(site_markers.conflict_markers(stats, ledger, self._frame))

@@ -32,7 +32,7 @@ _SAMPLE = 50  # latest tasks, which stand for those to come
 
 
 @dataclass
-class _Draft:
+class _Pending:
     """Made from the fleet as it was `since` a time. With a `fence`, it waits for the monitor."""
 
     since: float
@@ -47,7 +47,7 @@ class Amender:
         self._log, self._planner, self._submit, self._settings = log, planner, submit, settings
         self.usable_site = UsableSite(log)
         self.assigned: Mapping[str, str] = {}
-        self._draft: _Draft | None = None
+        self._draft: _Pending | None = None
         self._look_at = -math.inf
         self._resting: frozenset[str] = frozenset()
         self._is_stream = False
@@ -72,8 +72,13 @@ class Amender:
     def wake(self) -> None:
         self._look_at = -math.inf
 
+    def heed(self, name: str) -> None:
+        """An order has come about a task, a robot or a zone, and what has been drafted may be against it."""
+        self._draft, self._resting = None, self._resting - {name}
+        self.wake()
+
     def start_afresh(self) -> None:
-        """What it has drafted may be against a new order, or be for a schedule that is being replaced."""
+        """The schedule is being replaced by a whole new plan."""
         self._draft, self._call_for_a_plan, self._set_back_since = None, None, math.inf
         self._resting, self.assigned = frozenset(), {}
         self.wake()
@@ -85,7 +90,8 @@ class Amender:
     def has_work(self, watch: ScheduleWatch) -> bool:
         """Whether the schedule lacks a task, or a robot's way to its end."""
         log, ledger = self._log, self._log.ledger
-        scheduled = {job.task for job in watch.schedule.jobs if job.id not in {*ledger.void, *ledger.struck}}
+        undone = {*ledger.void, *ledger.struck}
+        scheduled = {job.task for job in watch.schedule.jobs if job.ends_task and job.id not in undone}
         if self._open_tasks().keys() - scheduled:
             return True
         bound = [name for name, route in watch.routes.items() if not (route.itinerary.lost or name in ledger.stranded)]
@@ -106,9 +112,9 @@ class Amender:
             self._look_at = math.inf
             brief = self._brief(watch, fleet_state)
             if watch.is_amended or brief.void or brief.off_duty or brief.likely_work or self.has_work(watch):
-                self._draft = _Draft(fleet_state.time, self._submit(partial(propose, self._planner.live_site, brief)))
+                self._draft = _Pending(fleet_state.time, self._submit(partial(propose, self._planner.live_site, brief)))
 
-    def _weigh(self, draft: _Draft) -> None:
+    def _weigh(self, draft: _Pending) -> None:
         try:
             proposal = draft.future.result()
         except CbtampError as error:
@@ -122,7 +128,7 @@ class Amender:
         else:
             self._settle(proposal)
 
-    def _conclude(self, draft: _Draft, watch: ScheduleWatch, fleet_state: FleetState) -> None:
+    def _conclude(self, draft: _Pending, watch: ScheduleWatch, fleet_state: FleetState) -> None:
         proposal = draft.future.result()
         took = fleet_state.time - draft.since + _TICKS_TO_A_ROBOT
         if proposal.amendment and _is_kept_to(proposal.amendment, fleet_state):

@@ -71,6 +71,8 @@ class _Drafting:
         self._revoke(revoking.void_jobs(brief, engagements))
         if any(job.id in brief.void and job.id != e.clearance.go for e in engagements.values() for job in e.jobs[:2]):
             self._beyond_it = "work that others depend on is no longer wanted"
+        if orphan := next((task for task in brief.tasks.values() if set(task.after) - brief.tasks.keys()), None):
+            self._beyond_it = f"{orphan.name} comes after a task that is set aside"
         if backlog := self._backlog():
             self._revoke(revoking.jobs_far_ahead(self._site, brief, engagements))
             self._revoke(revoking.jobs_before_a_deadline(self._site, brief, engagements, backlog))

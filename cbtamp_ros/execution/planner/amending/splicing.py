@@ -109,7 +109,10 @@ def _fence(brief: Brief, routes: Mapping[str, Route], cuts: Mapping[str, int]) -
     for name, route in routes.items() if cuts else ():
         if route.itinerary.lost:
             continue
-        end = min(cuts.get(name, route.last), route.ahead(clearances[name].limit, route.horizon(brief.horizon + brief.latency)))
+        end = min(
+            cuts.get(name, route.last),
+            route.ahead(clearances[name].limit, route.horizon(brief.horizon + brief.latency)),
+        )
         waypoints = route.timeline.waypoints(clearances[name].progress, end)
         for other, cut in cuts.items():
             needs = routes[other].timeline.needs(cut, waypoints) if other != name else None
