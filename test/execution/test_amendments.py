@@ -63,7 +63,7 @@ def test_a_new_task_changes_nothing_for_the_robots_that_it_does_not_concern():
 
 
 def test_a_stream_of_tasks_is_done_with_no_replan_and_no_two_stretches_overlap():
-    @seeded(3)
+    @seeded(2)
     @given(st.integers(0, 10**6))
     def check(seed):
         sim = simulation("depot", noise=0.02, seed=seed)

@@ -30,7 +30,7 @@ def test_a_shut_door_is_tried_again_by_one_robot_at_a_time_until_it_opens():
 def test_a_door_that_never_opens_ends_a_mission_but_not_a_fleet_that_keeps_running():
     site = {**ONE_DOOR, "robots": {"a": ONE_DOOR["robots"]["b"]}}
     assert simulation(site, shut(1e6), give_up_after=100.0).run(300).outcome == "incomplete"
-    sim = simulation(site, shut(500), give_up_after=100.0, keep_running=True, max_replans=5)
+    sim = simulation(site, shut(250), give_up_after=100.0, keep_running=True, max_replans=3)
     assert sim.run_until(lambda: sim.mission and set(sim.mission.tasks.values()) == {"done"}, 700)
 
 

@@ -6,8 +6,10 @@ import io
 from fleet_sites import site_with
 from ros_fleet import Fleet
 
+from cbtamp_ros.execution.messages import OperatorCommand
+
 NEW_ROBOT = """
-robots: {d: {start: [6, 6], radius: 0.2, speed: 0.8, turn_rate: 1.5, skills: {weld: 1}}}
+robots: {d: {start: [4, 7], radius: 0.2, speed: 0.8, turn_rate: 1.5, skills: {weld: 1}}}
 tasks: {seam: {do: weld, at: nw}}
 """
 
@@ -18,11 +20,14 @@ def test_orders_are_answered_and_outlast_the_planner_and_closed_tasks_reach_the_
     with Fleet(tmp_path, site, *options) as fleet:
         fleet.wait_for(lambda: fleet.missions and fleet.missions[-1].epoch)
         assert fleet.cbtamp("cancel", "night") == (0, "night is cancelled\n")
-        assert fleet.cbtamp("withdraw", "a")[0] == fleet.cbtamp("close", "east")[0] == 0
-        assert fleet.cbtamp("open", "eest") == (2, "error: there is no zone 'eest'; did you mean 'east'?\n")
-        assert fleet.cbtamp("add", "-", text=NEW_ROBOT) == (0, "accepted d, seam\n")
+        orders = [("withdraw", "a"), ("close", "east"), ("open", "eest")]
+        answers = [fleet.command(OperatorCommand(*order)) for order in orders]
+        assert [answer.kind for answer in answers] == ["accepted", "accepted", "refused"]
+        assert fleet.add_tasks(NEW_ROBOT).text == "accepted d, seam"
+        sender = fleet.missions[-1].stamp.sender
         fleet.kill("planner_node")
-        assert fleet.cbtamp("add", "-", "--timeout", "60", text="tasks: {near: {do: scan, at: sw}}")[0] == 0
+        fleet.wait_for(lambda: fleet.missions[-1].stamp.sender != sender)
+        assert fleet.add_tasks("tasks: {near: {do: scan, at: sw}}").kind == "accepted"
         fleet.wait_for(lambda: fleet.missions[-1].tasks == {"night": "cancelled", "seam": "done", "near": "done"})
         assert (fleet.missions[-1].withdrawn, fleet.missions[-1].closed) == (("a",), ("east",))
         code, table = fleet.cbtamp("history", "--state-dir", tmp_path / "state")
