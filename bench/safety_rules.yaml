@@ -266,8 +266,8 @@ A jump before the start is checked:
 
 Robots stop for a new solid near them:
   file: planner/requests.py
-  code: "is_near = is_near_a_robot("
-  without: "is_near = False and is_near_a_robot("
+  code: "is_crossed = is_in_the_way("
+  without: "is_crossed = False and is_in_the_way("
   test: solid_station_just_ahead
 
 A call is made only in place:

@@ -21,7 +21,7 @@ from fleet_sites import (
     site_with,
 )
 
-from cbtamp_ros import InputError
+from cbtamp_ros import InputError, NoPlanError
 from cbtamp_ros.execution.codec import decode, encode
 from cbtamp_ros.execution.messages import OperatorCommand
 from cbtamp_ros.execution.planner.ledger import Ledger
@@ -261,3 +261,38 @@ def test_rounds_do_not_pile_up_and_do_not_keep_a_mission_from_ending():
 def test_a_bad_commands_file_names_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_commands(text)
+
+
+def test_a_series_can_be_cancelled_before_the_mission_has_begun():
+    sim = simulation(site_with("lone", round={"do": "scan", "at": "far", "every": 5}), keep_running=True)
+    assert command(sim, "cancel", "round")[0]
+    sim.run(20)
+    assert sim.mission.tasks == {"round": "cancelled"}
+
+
+def test_robots_stop_for_a_closed_zone_far_along_their_way_even_if_no_new_plan_comes(monkeypatch):
+    sim = simulation(site_with("depot", far="se"))
+    run_to(sim, 1)
+
+    def fail(_):
+        raise NoPlanError("none")
+
+    monkeypatch.setattr(sim._planner, "plan_the_possible", fail)
+    command(sim, "close", "east")
+    sim.run(30)
+    assert pose_of(sim, "a").x < 4
+
+
+def test_a_robot_is_not_added_where_another_could_not_stop_for_it():
+    sim = simulation("lone")
+    run_to(sim, 4)
+    text = f"robots: {{d: {{start: [{pose_of(sim, 'a').x + 0.7}, 2], radius: 0.2, speed: 1}}}}"
+    assert "a is driving by, and could not stop" in answer(sim, text).text
+
+
+def test_a_fleet_keeps_running_where_there_is_no_room_to_park():
+    site = {"bounds": [0, 0, 8, 0.9], "robots": {"a": robot(0.5, 0.45, skills={"scan": 1})}}
+    run = finish(
+        scripted({**site, "stations": {"x": {"at": [7, 0.45]}}}, "- {at: 1, add: {tasks: {t: {do: scan, at: x}}}}")
+    )
+    assert (len(actions(run, "t")), run.replans) == (1, 0)

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from cbtamp_ros.execution.messages import EventKind, FleetState
 from cbtamp_ros.execution.planner.additions import Additions
-from cbtamp_ros.execution.planner.joining import is_near_a_robot
-from cbtamp_ros.execution.planner.ledger import Ledger
+from cbtamp_ros.execution.planner.joining import is_in_the_way
+from cbtamp_ros.execution.planner.ledger import Ledger, Series
 from cbtamp_ros.execution.planner.mission_log import MissionLog
 from cbtamp_ros.execution.planner.repeats import round_name
 from cbtamp_ros.execution.schedule import Job
@@ -29,9 +29,12 @@ def cancel(log: MissionLog, running: Collection[Job], name: str) -> str:
         if retired.state == "done":
             raise InputError(f"it is too late: {name} is done")
         return f"{name} is cancelled already"
-    series = log.ledger.series.get(known(name, log.scenario.tasks, "task"))
-    if series is None:
-        return f"{name} is cancelled already" if name in log.ledger.stopped else _cancel(log, running, name)
+    task = log.scenario.tasks[known(name, log.scenario.tasks, "task")]
+    if name in log.ledger.stopped:
+        return f"{name} is cancelled already"
+    if not task.every:
+        return _cancel(log, running, name)
+    series = log.ledger.series.get(name, Series(task, 1, 0.0))
     rest = {key: each for key, each in log.ledger.series.items() if key != name}
     log.ledger = replace(log.ledger, series=rest, stopped=(*log.ledger.stopped, name))
     answer, latest = log.announce(EventKind.CANCELLED, f"{name} does not come again"), round_name(series)
@@ -64,6 +67,7 @@ def _cancel(log: MissionLog, running: Collection[Job], name: str) -> str:
     log.ledger = replace(
         ledger,
         cancelled={**ledger.cancelled, **dict.fromkeys(names, log.now)},
+        stopped=tuple(dict.fromkeys((*ledger.stopped, *(each for each in names if tasks[each].every)))),
         void=(*ledger.void, *(job for job in void if job not in begun)),
         failed={task: why for task, why in ledger.failed.items() if task not in names},
         set_aside={task: why for task, why in ledger.set_aside.items() if task not in names},
@@ -149,13 +153,13 @@ def restore(log: MissionLog, name: str) -> str:
     return log.announce(EventKind.RESTORED, f"{robot} is restored")
 
 
-def close(log: MissionLog, fleet_state: FleetState | None, horizon: float, name: str) -> str:
+def close(log: MissionLog, fleet_state: FleetState | None, name: str) -> str:
     ledger = log.ledger
     if known(name, log.scenario.zones, "zone") in ledger.closed:
         return f"{name} is closed already"
-    is_near = ledger.schedule and is_near_a_robot([log.scenario.zones[name]], log.scenario, fleet_state, horizon)
+    is_crossed = is_in_the_way([log.scenario.zones[name]], ledger.schedule, fleet_state)
     log.ledger = replace(
-        ledger, closed=(*ledger.closed, name), change=f"{name} was closed", is_edited=ledger.is_edited or bool(is_near)
+        ledger, closed=(*ledger.closed, name), change=f"{name} was closed", is_edited=ledger.is_edited or is_crossed
     )
     return log.announce(EventKind.CLOSED, f"{name} is closed: robots leave it, and keep out")
 

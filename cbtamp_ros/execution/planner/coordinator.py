@@ -53,9 +53,7 @@ class Coordinator:
         self._settings = settings
         self._log = log = MissionLog(scenario, ledger, history or History(), settings.keep_running)
         self._amender = Amender(log, planner, submit, settings)
-        self._requests = RequestQueue(
-            log, planner, submit, settings.horizon, lambda: self._amender.usable_site.now(self._fleet_state)
-        )
+        self._requests = RequestQueue(log, planner, submit, lambda: self._amender.usable_site.now(self._fleet_state))
         self._roll_call = RollCall(log, settings)
         self._bookkeeper, self._archivist = Bookkeeper(log, settings), Archivist(log)
         self._replanner = Replanner(log, planner, submit, settings)
@@ -152,6 +150,8 @@ class Coordinator:
         running = running_jobs(self.ledger, fleet_state) if fleet_state else ()
         match command.action:
             case "cancel":
+                if name in self.ledger.running and not self.is_monitor_heard:
+                    raise InputError(f"{name} was being worked on, and the monitor is not heard; try again")
                 return commands.cancel(log, running, name)
             case "retry":
                 return commands.retry(log, name)
@@ -160,7 +160,7 @@ class Coordinator:
             case "restore":
                 return commands.restore(log, name)
             case "close":
-                return commands.close(log, fleet_state, self._settings.horizon, name)
+                return commands.close(log, fleet_state, name)
             case "open":
                 return commands.reopen(log, name)
         if fleet_state is None or not self._is_in_step(fleet_state) or fleet_state.is_amnesic:
@@ -198,9 +198,13 @@ class Coordinator:
             if self._log.expects_more:
                 self._amender.prepare()
         if self.ledger.outcome is None:
+            change = self.ledger.change
             if self._requests.answer(self._fleet_state) | self._repeater.repeat():
                 self._replanner.renew_patience()
                 self._amender.wake()
+            if self.ledger.change is not change:  # what is in the making knows nothing of a new solid or robot
+                self._replanner.start_afresh()
+                self._amender.start_afresh()
             self._advance(now - self._began)
         self._archivist.file()
         return self.mission()

@@ -11,14 +11,13 @@ import shapely
 from cbtamp_ros.execution.knots import SPACING
 from cbtamp_ros.execution.messages import Clearance, FleetState
 from cbtamp_ros.execution.route import Route
-from cbtamp_ros.execution.schedule import Itinerary
+from cbtamp_ros.execution.schedule import Itinerary, Schedule
 from cbtamp_ros.model.geometry import Point, Pose, Shape, bearing, between, distances, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.world.walls import Walls
 
 _WAYS_OUT = np.outer(np.arange(1, 61) * 0.05, np.exp(1j * np.linspace(0, math.tau, 24, endpoint=False)))  # to 3 m
-_LEAST_SIGHT = 2.0  # metres; even a slow robot, or one that is slow to brake, is cleared no farther
 _GRAZING = 0.02  # metres; a centre this near the edge of what is closed to it counts as inside
 
 
@@ -98,11 +97,15 @@ def exit_from(scenario: Scenario, walls: Walls, robot: Robot, here: Point, taken
     return None
 
 
-def is_near_a_robot(shapes: Collection[Shape], scenario: Scenario, state: FleetState | None, horizon: float) -> bool:
-    """Whether a robot may be cleared to drive there before a new plan takes over."""
-    return any(
-        shape.distance(shapely.Point(place.point)) < robot.size + _LEAST_SIGHT + 2 * horizon * robot.speed
-        for shape in shapes
-        for name, robot in scenario.robots.items()
-        for place in (state.robots[name].places if state and name in state.robots else ())
-    )
+def is_in_the_way(shapes: Collection[Shape], schedule: Schedule | None, fleet_state: FleetState | None) -> bool:
+    """Whether robots would drive there if no new plan came, or may be there now."""
+    if schedule is None or not shapes:
+        return False
+    for name, way in schedule.itineraries.items():
+        route, word = Route(schedule, name), fleet_state.robots.get(name) if fleet_state else None
+        progress = min(max(word.progress, route.first), route.last) if word else route.first
+        ahead = [shapely.LineString(route.outline(progress, route.last))]
+        ahead += [shapely.Point(pose.point) for pose in (word.places if word else ())]
+        if any(distances(shape, np.array(ahead)).min() < way.body.size + way.body.return_reach for shape in shapes):
+            return True
+    return False

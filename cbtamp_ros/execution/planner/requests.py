@@ -10,7 +10,7 @@ import shapely
 
 from cbtamp_ros.execution.messages import EventKind, FleetState, request_id
 from cbtamp_ros.execution.planner.additions import Additions
-from cbtamp_ros.execution.planner.joining import is_near_a_robot
+from cbtamp_ros.execution.planner.joining import is_in_the_way
 from cbtamp_ros.execution.planner.ledger import Reply
 from cbtamp_ros.execution.planner.mission_log import MissionLog
 from cbtamp_ros.execution.planner.screening import Screening
@@ -28,10 +28,8 @@ class RequestQueue:
     `usable_site` gives the site as amendments take it.
     """
 
-    def __init__(
-        self, log: MissionLog, planner: Planner, submit: Submit, horizon: float, usable_site: Callable[[], Scenario]
-    ) -> None:
-        self._log, self._planner, self._submit, self._horizon = log, planner, submit, horizon
+    def __init__(self, log: MissionLog, planner: Planner, submit: Submit, usable_site: Callable[[], Scenario]) -> None:
+        self._log, self._planner, self._submit = log, planner, submit
         self._usable_site = usable_site
         self._waiting: deque[str] = deque()
         self._busy_since = 0.0
@@ -92,12 +90,11 @@ class RequestQueue:
         log = self._log
         solids = {name: each.named(name).shape for name, each in more.stations.items() if each.kind == "around"}
         bodies = [shapely.Point(robot.start.point).buffer(robot.size) for robot in more.robots.values()]
-        is_near = is_near_a_robot([*solids.values(), *bodies], log.scenario, fleet_state, self._horizon)
+        is_crossed = is_in_the_way([*solids.values(), *bodies], log.ledger.schedule, fleet_state)
         log.add(more)
         if solids or bodies:
             what = f"{', '.join(more.robots)} joined" if bodies else f"the solid station {', '.join(solids)} was added"
-            is_edited = log.ledger.is_edited or (is_near and log.ledger.schedule is not None)
-            log.ledger = replace(log.ledger, is_edited=is_edited, change=what + " near a robot" * is_near)
+            log.ledger = replace(log.ledger, is_edited=log.ledger.is_edited or is_crossed, change=what)
         answer = f"accepted {', '.join([*more.robots, *more.zones, *more.tasks]) or 'nothing new'}"
         log.keep_answer(request_id(text), Reply(True, answer))
         log.announce(EventKind.ACCEPTED, answer, request_id(text))

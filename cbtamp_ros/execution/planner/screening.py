@@ -12,9 +12,13 @@ from cbtamp_ros.execution.planner.joining import is_out_of_bounds
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.geometry import Shape
 from cbtamp_ros.model.placement import misplaced_starts
 from cbtamp_ros.model.scenario import Scenario, Station, Task
 from cbtamp_ros.model.scenario_file import Request
+from cbtamp_ros.model.tracking import Body
+
+_REACTION_TIME = 0.8  # seconds from the fleet state that a request is judged by, until wheels are told to stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,10 @@ class Screening:
         for name, problem in misplaced_starts(after) if more.robots else ():
             if name in more.robots:
                 raise InputError(f"request: robots.{name}.start: {problem}")
+        for name, robot in more.robots.items():
+            self._check_stopping_room(f"robots.{name}.start", shapely.Point(robot.start.point).buffer(robot.size))
+        for station in solids:
+            self._check_stopping_room(f"stations.{station.name}", station.shape)
         if solids or more.robots:
             left = self.scenario.tasks.keys() - self.ledger.closed_tasks()
             if spoilt := sorted(planner.impossible(after, left) - planner.impossible(present, left)):
@@ -87,6 +95,13 @@ class Screening:
                 raise InputError(f"request: {cause} {spoilt[0]}")
         if more.tasks:
             planner.screen(after, more.tasks)
+
+    def _check_stopping_room(self, where: str, shape: Shape) -> None:
+        for name, word in self.fleet_state.robots.items() if self.fleet_state else ():
+            body, is_driving = Body.of(self.scenario.robots[name]), word.limit > word.progress and word.halt is None
+            room = body.radius + body.speed * (_REACTION_TIME + body.braking_time / 2)
+            if is_driving and word.pose and shape.distance(shapely.Point(word.pose.point)) < room:
+                raise InputError(f"request: {where}: {name} is driving by, and could not stop; 'cbtamp pause' first")
 
     def _as_it_stands(self) -> Scenario:
         """With each robot where it is. One that no plan could start from there is taken to be back at its start."""

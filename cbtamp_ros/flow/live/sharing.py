@@ -1,5 +1,6 @@
 """Who is to do which of the tasks that wait, and in which order, as if robots never met."""
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from cbtamp_ros.kernels.tours import Tours
 from cbtamp_ros.model.geometry import Floats, Point
 from cbtamp_ros.model.scenario import Robot, Task
 
-_MOST_TASKS = 80  # that are weighed at once, the oldest first; more finds better tours in a backlog, and later
+_MOST_TASKS = 80  # that are weighed at once; more finds better tours in a backlog, and later
 _MOVES = 400  # of the tours, per task
 _SUCCESSORS = 20
 _LONGEST_OVERTAKING = 300.0  # seconds; a task that is so much older than another is overdue, so that none starves
@@ -34,8 +35,7 @@ class Shares(NamedTuple):
 
 def share_out(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Task], seed: int) -> Shares:
     """So that the sum of the tasks' ends is least."""
-    tasks = sorted(tasks, key=lambda task: min(task.release, math.inf if task.deadline is None else task.deadline))
-    tasks = tasks[:_MOST_TASKS]
+    tasks = _most_pressing(tasks)
     if not tasks or not openings:
         return Shares({name: [] for name in openings}, tasks)
     problem = _problem(site, openings, tasks)
@@ -48,6 +48,15 @@ def share_out(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[T
         to_origins = problem.travel[problem.kinds[robot], robot, problem.origins]
         orders[name] = [(tasks[job], tasks[job].release - float(to_origins[job])) for job in tours.order(robot)]
     return Shares(orders, out_of_reach)
+
+
+def _most_pressing(tasks: Sequence[Task]) -> list[Task]:
+    """The nearest deadlines, and the oldest of each skill in turn, so that no kind of robot is left without work."""
+    queues: dict[str | None, list[Task]] = {}
+    for task in sorted(tasks, key=lambda task: task.release if task.deadline is None else task.deadline):
+        queues.setdefault(task.skill if task.deadline is None else None, []).append(task)
+    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*queues.values()))
+    return list(itertools.islice(filter(None, in_turn), _MOST_TASKS))
 
 
 def _problem(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Task]) -> TourProblem:

@@ -64,7 +64,7 @@ class BodyLanes:
         """On a site with too little room, robots park anywhere. They make way when they must."""
         stations = np.array([spot for _, spot in self._spots.values() if spot]).reshape(-1, 2)
         reach = self.space.size + max(robot.size for robot in scenario.robots.values())
-        aside = np.intersect1d(out_of_the_way(graph, stations, reach), self._linked)
+        aside = self._linked[np.isin(self._linked, out_of_the_way(graph, stations, reach))]
         clear = aside
         if len(stations):  # robots parked round a station could wall it in; among many stations there is no other room
             lone = stations[KDTree(stations).query(stations, [2])[0][:, 0] > _APRON * reach]
