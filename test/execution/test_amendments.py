@@ -241,3 +241,18 @@ def test_a_new_way_never_gets_ahead_of_a_robot_that_is_cleared_already(monkeypat
     answer(sim, request(x="across"))
     run = finish(sim)
     assert run.replans == 0 or not is_guarded
+
+
+def test_a_second_task_at_an_area_does_not_wait_for_the_finished_first():
+    sim = simulation(SITES["lone"], keep_running=True)
+    for name in ("x", "y"):
+        assert sim.run_until(lambda: sim.mission and sim.mission.phase == "idle", 60)
+        answer(sim, f"stations: {{bay: {{area: {box(6, 1, 8, 3)}}}}}\n" + request(**{name: "bay"}))
+        assert sim.run_until(lambda name=name: sim.mission.tasks[name] == "done", 20)
+
+
+def test_the_belief_solver_plans_added_tasks_itself():
+    sim = simulation("landmarks", solver="belief")
+    run_to(sim, 1)
+    answer(sim, request(again="t1"))
+    assert finish(sim).replans == 1

@@ -296,3 +296,11 @@ def test_a_fleet_keeps_running_where_there_is_no_room_to_park():
         scripted({**site, "stations": {"x": {"at": [7, 0.45]}}}, "- {at: 1, add: {tasks: {t: {do: scan, at: x}}}}")
     )
     assert (len(actions(run, "t")), run.replans) == (1, 0)
+
+
+def test_a_task_in_a_robots_own_closed_zone_is_answered():
+    sim = simulation("relay")
+    run_to(sim, 1)
+    command(sim, "close", "west")
+    assert answer(sim, request(more=("in", "in"))).kind == "accepted"
+    assert sim.run_until(lambda: "closed zone west" in sim.mission.reasons.get("more", ""), 10)

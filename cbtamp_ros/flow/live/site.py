@@ -91,6 +91,8 @@ class BodyLanes:
 
     def links(self, point: Point) -> list[int]:
         """The nodes that a robot can drive straight to. It may stand too close to a wall, but gets no closer."""
+        if not len(self._linked):
+            return []
         size = min(self.space.size, float(self.space.clearance(np.array([point]))[0]))
         lengths, near = self._index.query(point, np.arange(1, min(_LINKS, len(self._linked)) + 1))
         nodes = self._linked[near[lengths > 1e-6]]

@@ -99,9 +99,12 @@ class _Drafting:
             self._resting.discard(name)
             self._relieved.add(name)
 
+    def _gone(self) -> set[str]:
+        return {*(job.id for job in self._dropped), *self._brief.fleet_state.finished}
+
     def _scheduled(self) -> dict[str, Job]:
         """The last job of each task that has one yet to finish."""
-        gone = {*(job.id for job in self._dropped), *self._brief.fleet_state.finished}
+        gone = self._gone()
         jobs = [job for job in self._brief.schedule.jobs if job.id not in gone] + self._added
         return {job.task: job for job in jobs if job.ends_task}
 
@@ -180,10 +183,10 @@ class _Drafting:
 
     def _at_its_stations(self, task: Task) -> list[Job]:
         """Two robots would fit on a station that is no point, but it serves one job at a time."""
-        stations, dropped = self._brief.scenario.stations, {job.id for job in self._dropped}
+        stations, gone = self._brief.scenario.stations, self._gone()
         shared = {name for name in (task.station, task.destination) if name and stations[name].kind != "at"}
         jobs = [*self._brief.schedule.jobs, *self._added] if shared else []
-        return [job for job in jobs if job.station in shared and job.id not in dropped]
+        return [job for job in jobs if job.station in shared and job.id not in gone]
 
     def _book(self, name: str, task: Task, errand: Errand, after: tuple[str, ...]) -> None:
         scenario = self._brief.scenario

@@ -32,7 +32,7 @@ def spliced(
     # The waypoints of a whole plan depend on other robots' paths, so they are written down before any of those changes.
     is_all = now > OLDEST_START or not all(way.revision for way in old.itineraries.values())
     renewed = old.itineraries.keys() if is_all else {*rows, *(name for job in dropped for name in job.kinds)}
-    jobs = _jobs_kept(old, set(renewed), state.finished, dropped) + list(added)
+    jobs = _jobs_kept([*old.jobs, *added], set(renewed), state.finished, dropped)
     courses = {}
     for name in renewed:
         course = engagements[name].kept.led_on(rows[name]) if name in rows else Course.of(old, name)
@@ -50,17 +50,19 @@ def spliced(
     return Amendment(schedule, routes, limits, tuple(job.id for job in dropped))
 
 
-def _jobs_kept(old: Schedule, renewed: set[str], finished: Mapping[str, object], dropped: Sequence[Job]) -> list[Job]:
+def _jobs_kept(
+    jobs: Sequence[Job], renewed: set[str], finished: Mapping[str, object], dropped: Sequence[Job]
+) -> list[Job]:
     """A route that is not renewed still has its finished jobs. Who came after a dropped job comes after what it did."""
     gone = {job.id: job.after for job in dropped}
-    gone |= {job.id: () for job in old.jobs if job.id in finished and renewed >= job.kinds.keys()}
+    gone |= {job.id: () for job in jobs if job.id in finished and renewed >= job.kinds.keys()}
 
     def resolved(after: Sequence[str]) -> tuple[str, ...]:
         return tuple(kept for each in after for kept in (resolved(gone[each]) if each in gone else (each,)))
 
     return [
         replace(job, after=resolved(job.after)) if gone.keys() & job.after else job
-        for job in old.jobs
+        for job in jobs
         if job.id not in gone
     ]
 
