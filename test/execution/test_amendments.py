@@ -256,3 +256,10 @@ def test_the_belief_solver_plans_added_tasks_itself():
     run_to(sim, 1)
     answer(sim, request(again="t1"))
     assert finish(sim).replans == 1
+
+
+def test_robots_that_wait_near_the_work_go_home_before_the_mission_ends():
+    sim = simulation("depot")
+    cues = [Cue(n, request(**{f"t{n}": "se"})) for n in range(3)]
+    Script(sim, [*cues, Cue(80, OperatorCommand("open", "east"))])
+    assert finish(sim).makespan > 85

@@ -109,3 +109,13 @@ def test_a_damaged_or_missing_history_is_named(tmp_path, capsys):
     (tmp_path / "history.sqlite").write_text("not a database, but long enough to be taken for one" * 9)
     with pytest.raises(DamagedHistoryError, match=r"history\.sqlite"):
         History(tmp_path / "history.sqlite")
+
+
+def test_a_retired_task_is_not_retried_before_the_cancelled_one_that_it_comes_after(aged):
+    first = "first: {do: scan, at: s7, release: 9999}"
+    answer(aged, f"tasks: {{{first}, second: {{do: scan, at: s7, after: first}}}}")
+    command(aged, "cancel", "first")
+    for number in range(8, 11):
+        answer(aged, at_a_new_station(number))
+    assert aged.run_until(lambda: "second" not in aged.mission.tasks, 60)
+    assert "comes after first, which is cancelled" in command(aged, "retry", "second")[1]

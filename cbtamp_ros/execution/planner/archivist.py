@@ -49,7 +49,9 @@ class Archivist:
         old = sorted(
             closed & ledger.additions.tasks.keys() - ledger.series.keys(), key=lambda name: (ends[name], name)
         )[:-TASKS_KEPT]
-        if gone := set(old) - {job.task for job in (ledger.schedule.jobs if ledger.schedule else ())}:
+        gone = set(old) - {job.task for job in (ledger.schedule.jobs if ledger.schedule else ())}
+        awaited = {earlier for name, task in log.scenario.tasks.items() if name not in gone for earlier in task.after}
+        if gone := gone - (awaited & ledger.cancelled.keys()):
             tasks = {name: _not_after(task, gone) for name, task in log.scenario.tasks.items() if name not in gone}
             idle = self._idle_stations([log.scenario.tasks[name] for name in gone], tasks)
             stations = _without(log.scenario.stations, idle) if idle else log.scenario.stations

@@ -84,6 +84,9 @@ def retry(log: MissionLog, name: str) -> str:
     if name not in log.scenario.tasks and (retired := log.history.task(name)):
         if retired.state == "done":
             raise InputError(f"there is nothing to retry: {name} is done")
+        for each in set(retired.task.after) - log.scenario.tasks.keys():
+            if (before := log.history.task(each)) and before.state == "cancelled":
+                raise InputError(f"{name} comes after {each}, which is cancelled; retry that first")
         task = replace(retired.task, after=tuple(each for each in retired.task.after if each in log.scenario.tasks))
         wanted = {task.station, task.destination or task.station} - log.scenario.stations.keys()
         log.add(Additions({name: task}, {each: found for each in wanted if (found := log.history.station(each))}))

@@ -34,6 +34,7 @@ def resolve_task(log: MissionLog, fleet_state: FleetState, name: str, outcome: W
         raise InputError(f"a new plan may be about to deliver {name}; see 'cbtamp status', and try again")
     if outcome == "done" and task:
         by_hand = Job(f"by hand: {name}", name, task.skill, {holder: "unload"}, 0.0, 0.0, task.destination)
+        log.ledger = replace(ledger, cancelled={each: at for each, at in ledger.cancelled.items() if each != name})
         book_finished(log, by_hand, (log.now, log.now))
     else:
         failed = {} if name in ledger.cancelled else {name: f"an operator took its payload off {holder}"}

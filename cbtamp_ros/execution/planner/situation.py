@@ -32,7 +32,7 @@ _PASSING_TROUBLE = 2.0  # seconds; a halt for a correction is over sooner, and p
 class Situation:
     """`scenario` holds what is left to plan, and only the robots that can drive. `starts` has every robot.
 
-    `mission` is all of it, with the operator's orders. Robots that are `leaving` a closed zone do only that.
+    `mission` is all of it, with the operator's orders. Robots that are `leaving` a `closed` zone do only that.
     """
 
     scenario: Scenario
@@ -44,6 +44,7 @@ class Situation:
     stranded: Mapping[str, str]
     obstacles: tuple[Disc, ...]
     mission: Scenario
+    closed: tuple[str, ...]
     leaving: tuple[str, ...]
 
 
@@ -135,7 +136,9 @@ def survey(
         if mission.robots[name].end and (itineraries[name].lead_in or not is_home(mission.robots[name], words[name]))
     }
     starts = {name: entry.start for name, entry in entries.items()}
-    return Situation(scenario, starts, itineraries, running, lost, set_aside, stranded, found, mission, tuple(exits))
+    return Situation(
+        scenario, starts, itineraries, running, lost, set_aside, stranded, found, mission, ledger.closed, tuple(exits)
+    )
 
 
 def _entries(

@@ -150,6 +150,7 @@ class Planner:
 def _explained(reasons: Mapping[str, str], situation: Situation) -> dict[str, str]:
     """The planner cannot know why a robot is missing or a way is shut."""
     causes = [f"{name} is lost" for name in situation.lost] + ["an obstacle was found"] * bool(situation.obstacles)
+    causes += [f"{zone} is closed" for zone in situation.closed]
     return {name: f"{reason} ({', '.join(causes)})" if causes else reason for name, reason in reasons.items()}
 
 

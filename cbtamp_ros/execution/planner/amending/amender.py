@@ -96,7 +96,7 @@ class Amender:
             return True
         bound = [name for name, route in watch.routes.items() if not (route.itinerary.lost or name in ledger.stranded)]
         is_astray = any(ends_astray(log.scenario.robots[name], watch.routes[name]) for name in bound)
-        return is_astray and watch.is_amended and not self._likely_work()
+        return is_astray and watch.is_amended and not self._expects_work()
 
     def pursue(self, watch: ScheduleWatch, fleet_state: FleetState, may_draft: bool) -> None:
         """Take the draft, if there is one, as far as it can go now, and begin the next when that is due."""

@@ -81,7 +81,7 @@ class _Drafting:
             self._revoke(better)
             shares = self._share_out()
         if shares.out_of_reach and not any(map(self._cargo, engagements)):
-            self._beyond_it = f"{shares.out_of_reach[0].name} is more than one robot's errand"
+            self._beyond_it = f"no robot on duty can do {shares.out_of_reach[0].name} alone"
         for name in sorted(engagements, key=lambda name: engagements[name].opening.time):
             self._take_turn(name, shares.orders.get(name, []))
         rows = self._floor.new_rows() if self._floor else {}
