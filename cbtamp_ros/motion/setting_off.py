@@ -1,7 +1,8 @@
 """Searches find the earliest arrival. For a task that is booked for much later, a robot had better stay where it is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,26 +26,28 @@ def notice(driving: float) -> float:
 
 def setting_off_when_due(scenario: Scenario, plans: Mapping[str, RobotPlan]) -> dict[str, RobotPlan]:
     """No task's time changes. A robot keeps its early start if it would be in another's way otherwise."""
-    plans = dict(plans)
+    plans, walls = dict(plans), cache(partial(Walls.of, scenario))  # most plans never need them
     for name, robot in scenario.robots.items():
         free_at = robot.ready_at
         for action in plans[name].task_actions:
             is_booked = scenario.tasks[str(action.task)].release - free_at > _LEAST_DELAY
-            later = _delayed(scenario, robot, plans[name], free_at, action) if is_booked else None
+            later = _delayed(scenario, walls, robot, plans[name], free_at, action) if is_booked else None
             if later and _keeps_clear(scenario, robot, later, plans):
                 plans[name] = later
             free_at = action.end
     return plans
 
 
-def _delayed(scenario: Scenario, robot: Robot, plan: RobotPlan, free_at: float, action: Action) -> RobotPlan | None:
+def _delayed(
+    scenario: Scenario, walls: Callable[[], Walls], robot: Robot, plan: RobotPlan, free_at: float, action: Action
+) -> RobotPlan | None:
     before = RobotPlan(plan.path[plan.path[:, 0] <= action.start])
     arrival, here = before.arrival(), plan.pose_at(free_at)
     delay = min(action.start, scenario.tasks[str(action.task)].release) - arrival - notice(arrival - free_at)
     if arrival <= free_at or delay < _LEAST_DELAY:
         return None
     if free_at > robot.ready_at:  # it would wait on the station of its last task
-        here_room, there_room = Walls.of(scenario).clearance(np.array([here.point, before.path[-1, 1:3]]))
+        here_room, there_room = walls().clearance(np.array([here.point, before.path[-1, 1:3]]))
         if here_room < min(there_room, _ROOMY * robot.size):
             return None
     rows = [(time, x, y, yaw) for time, x, y, yaw in plan.path.tolist()]

@@ -67,18 +67,20 @@ def _problem(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Ta
     samples = [robots[kinds.index(kind)] for kind in range(len(sorts))]
     travel = np.array([_travel(site, robot, openings, tasks) for robot in samples])
     origins, released = len(robots) + np.arange(count), [task.release for task in tasks]
-    overdue = max((each for each in released if each <= min(o.time for o in openings.values())), default=-math.inf)
+    free_at = [opening.time for opening in openings.values()]
+    soonest = min(free_at)
+    newest = max((each for each in released if each <= soonest), default=-math.inf)
     return TourProblem(
         kinds=kinds,
         starts=list(range(len(robots))),
         ends=[-1] * len(robots),
-        free_at=[opening.time for opening in openings.values()],
+        free_at=free_at,
         travel=travel,
         work=np.array([[site.work_seconds(robot, task) for task in tasks] for robot in samples]),
         origins=origins.tolist(),
         targets=(origins + count).tolist(),
         releases=released,
-        deadlines=[_deadline(task, overdue - _LONGEST_OVERTAKING) for task in tasks],
+        deadlines=[_deadline(task, newest - _LONGEST_OVERTAKING) for task in tasks],
         successors=np.argsort(travel.min(axis=0)[:, origins], axis=1)[:, :_SUCCESSORS],
         strictness=0.0,
     )

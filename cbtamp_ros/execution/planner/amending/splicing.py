@@ -36,10 +36,9 @@ def spliced(
     courses = {}
     for name in renewed:
         course = engagements[name].kept.led_on(rows[name]) if name in rows else Course.of(old, name)
-        is_at_work = any(job.start < 0 and name in job.kinds and job.id not in state.finished for job in jobs)
-        first_job = min((job.start for job in jobs if name in job.kinds and job.id not in state.finished), default=now)
-        is_whole = is_at_work or course.way.lost
-        courses[name] = course if is_whole else course.from_on(state.robots[name].progress, min(first_job, now))
+        starts = [job.start for job in jobs if name in job.kinds and job.id not in state.finished]
+        is_whole = min(starts, default=0.0) < 0 or course.way.lost
+        courses[name] = course if is_whole else course.from_on(state.robots[name].progress, min([*starts, now]))
     shift = _time_past(courses, jobs, now) if now > OLDEST_START else 0.0
     schedule = _schedule(old, {name: each.earlier_by(shift) for name, each in courses.items()}, jobs, shift)
     routes = routes_of(schedule, old, brief.routes)
