@@ -16,8 +16,6 @@ import math
 import multiprocessing
 import random
 import signal
-import subprocess
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
@@ -29,10 +27,11 @@ import numpy as np
 import shapely
 import yaml
 from execution_cases import by_the_clock, generated_sites, outages
+from live import refereed
 from orders import random_orders
 from troubles import Saboteur, random_troubles
 
-from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan, save_plan
+from cbtamp_ros import CbtampError, Plan, RoadmapCache, Run, Scenario, load_scenario, plan
 from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
@@ -102,14 +101,7 @@ class PlannedSite:
                 *(f"{task}: n" for task in run.unfinished),
                 *(f"{name}: wrong end" for name in run.stats["stranded"]),
             )
-            with tempfile.NamedTemporaryFile(suffix=".json") as file:
-                save_plan(run, file.name)
-                command = [sys.executable, self._referee, "--executed", self.path, file.name]
-                verdict = subprocess.run(command, capture_output=True, text=True)
-            if verdict.returncode:
-                faults += [
-                    line for line in (verdict.stdout + verdict.stderr).splitlines() if not line.startswith(reported)
-                ]
+            faults += [line for line in refereed(self._referee, self.path, run) if not line.startswith(reported)]
         return faults
 
     def has_contact(self, run: Run) -> bool:
