@@ -16,6 +16,7 @@ _MOST_TURNING_PER_GOAL = 2.0  # radians; Nav2 ends a goal early if the path come
 _SHORTEST_HORIZON = 0.6  # metres; with less a slow robot stops and goes, and more keeps others waiting
 _NEGLIGIBLE = 1e-3  # radians of a turn, or seconds of a wait
 _ROUNDING = 1e-9
+_WORD_TO_WHEELS = 0.15  # seconds from the time that a clearance is due until the robot moves
 _POINTS_KEPT = 1000  # every tick asks for the same few dozen
 
 
@@ -161,7 +162,7 @@ class Route:
 
     def released(self, time: float) -> int:
         """How far the clock lets the robot go, `time` seconds into the schedule."""
-        gate = bisect_right(self._gates_open_at, time)
+        gate = bisect_right(self._gates_open_at, time + _WORD_TO_WHEELS)
         return self._gates[gate] if gate < len(self._gates) else self.last
 
     def arrival(self, number: int) -> float:

@@ -39,10 +39,10 @@ class LaneGraph:
     spacing: float
 
 
-def lane_graph(space: FreeSpace, stops: Floats, is_start: Bools, budget: Budget) -> LaneGraph:
+def lane_graph(space: FreeSpace, stops: Floats, may_be_tight: Bools, budget: Budget) -> LaneGraph:
     """Nodes are the stops, the corners round which taut paths bend, and a lattice to wait and to swerve on.
 
-    A stop that `is_start` of a robot, and nothing else, may lie too close to a wall. Its arcs lead no closer.
+    A stop that `may_be_tight`, as a robot's start may, can lie too close to a wall. Its arcs lead no closer.
     """
     room = _room_for_centres(space)
     spacing = max(_SPACING * space.size, math.sqrt(room.area / _MOST_NODES))
@@ -63,7 +63,7 @@ def lane_graph(space: FreeSpace, stops: Floats, is_start: Bools, budget: Budget)
     shapely.prepare(room)
     edges = edges[shapely.covers(room, shapely.linestrings(points[edges]))]
     budget.spend()
-    cramped = np.setdiff1d(np.flatnonzero(is_start | fits[: len(stops)]), edges)
+    cramped = np.setdiff1d(np.flatnonzero(may_be_tight | fits[: len(stops)]), edges)
     edges = np.concatenate([edges, *(ways_out(space, points, stop, np.unique(edges)) for stop in cramped)])
     graph = _with_arcs(points, edges, len(stops), _is_narrow(space, points), spacing)
     graph.is_terminal[np.isin(graph.arcs[:, 1], cramped)] = graph.is_narrow[cramped] = True

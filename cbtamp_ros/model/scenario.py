@@ -1,5 +1,6 @@
 """What the user asks for: a site, robots and tasks. See docs/scenario.md for the meaning of each field."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -33,8 +34,9 @@ class Noise:
 class Robot:
     """A disc with skills. Without a `turn_rate` it is holonomic.
 
-    `ready_at` and `carrying` describe a robot in mid-mission and are no keys of the file: it stands at `start`
-    until `ready_at`, with the payload of the transport task `carrying` already on board.
+    `ready_at`, `carrying` and `berth` describe a robot in mid-mission and are no keys of the file: it stands at `start`
+    until `ready_at`, with the payload of the transport task `carrying` already on board. It began the mission at its
+    `berth`, and may go back to an `end` as tight as that.
     """
 
     name: str
@@ -53,6 +55,11 @@ class Robot:
     noise: Noise = Noise()
     ready_at: float = 0.0
     carrying: str | None = None
+    berth: Point | None = field(default=None, repr=False)  # stored missions are known by a digest of the `repr`
+
+    @property
+    def first_place(self) -> Point:
+        return self.berth or self.start.point
 
     @property
     def size(self) -> float:
@@ -93,7 +100,7 @@ class Task:
     release: float = 0.0
     deadline: float | None = None
     max_sigma: float | None = None
-    every: float | None = field(default=None, repr=False)  # stored missions are known by a digest of the `repr`
+    every: float | None = field(default=None, repr=False)
 
     @property
     def is_transport(self) -> bool:
@@ -159,6 +166,11 @@ class Scenario:
     def solids(self) -> tuple[Shape, ...]:
         """The lasting polygons that no robot may touch: obstacles and `around` stations."""
         return (*self.obstacles, *(s.shape for s in self.stations.values() if s.kind == "around"))
+
+
+def first_distance(robot: Robot, other: Robot) -> float:
+    """How close two robots have stood from the beginning, which they may do again."""
+    return min(math.dist(robot.start.point, other.start.point), math.dist(robot.first_place, other.first_place))
 
 
 def with_robot(scenario: Scenario, robot: Robot) -> Scenario:

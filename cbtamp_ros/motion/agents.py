@@ -1,12 +1,11 @@
 """The robots as the motion layer sees them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from cbtamp_ros.model.geometry import Point
-from cbtamp_ros.model.scenario import Robot
+from cbtamp_ros.model.scenario import Robot, first_distance
 from cbtamp_ros.motion.drive import Drive
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.world.space import TOUCH
@@ -54,7 +53,7 @@ def build_fleet(
             for n, other in enumerate(robots)
         ]
         docked = [
-            usual if other is robot else min(usual, math.dist(robot.start.point, other.start.point) - TOUCH)
+            usual if other is robot else min(usual, first_distance(robot, other) - TOUCH)
             for other, usual in zip(robots, reach, strict=True)
         ]
         headway = [max(headways[number], other) for other in headways]

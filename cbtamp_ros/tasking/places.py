@@ -63,8 +63,8 @@ class Places:
         robot = agent.robot
         if robot.end is None:
             return ANYWHERE
-        at_start, at_end = agent.roadmap.space.clearance(np.array([robot.start.point, robot.end]))
-        allowed = at_end >= min(robot.size, at_start) - TOUCH  # a robot may go back to a dock as tight as its own
+        at_end, *at_first = agent.roadmap.space.clearance(np.array([robot.end, robot.start.point, robot.first_place]))
+        allowed = at_end >= min(robot.size, *at_first) - TOUCH  # a robot may go back to a dock as tight as its own
         return self.add(f"end {robot.name}", agent.roadmap, robot.end if allowed else None, robot.end_yaw)
 
     def measure(self, budget: Budget) -> None:

@@ -76,7 +76,9 @@ class Site:
         if robot.within:
             zones[f"the edge of its zone '{robot.within}'"] = self._floor.difference(self._scenario.zones[robot.within])
         zones = {name: shape for name, shape in zones.items() if not shape.is_empty}
-        at_start = self._solids.query_nearest(start, return_distance=True)[1].min()
+        at_start = self._solids.query_nearest([start, shapely.Point(robot.berth or start)], return_distance=True)[
+            1
+        ].min()
         needed = min(rules.size(robot), at_start)
         close = self._solids.query(pieces, "dwithin", distance=max(needed - rules.metres, 0))
         if close.size:

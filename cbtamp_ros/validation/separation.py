@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cbtamp_ros.model.geometry import Floats
 from cbtamp_ros.model.plan import RobotPlan
-from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.scenario import Scenario, first_distance
 from cbtamp_ros.validation.rules import Rules
 
 
@@ -65,6 +65,8 @@ def separation_faults(scenario: Scenario, robots: Mapping[str, RobotPlan], rules
         if max(*(boxes[a][0] - boxes[b][1]), *(boxes[b][0] - boxes[a][1])) > sizes:
             continue
         needed = min(sizes, math.dist(robots[a].path[0, 1:3], robots[b].path[0, 1:3]))
+        if scenario.robots[a].berth and scenario.robots[b].berth:
+            needed = min(needed, first_distance(scenario.robots[a], scenario.robots[b]))
         distance, time = closest_approach(robots[a], robots[b])
         if distance < needed - rules.metres:
             yield f"robots '{a}' and '{b}' are {distance:.3f} m apart at {time:.2f} s, and need {needed:.3f} m"

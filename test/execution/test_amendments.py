@@ -1,5 +1,6 @@
 """Tasks that come while the fleet drives."""
 
+import math
 import random
 
 import numpy as np
@@ -263,3 +264,17 @@ def test_robots_that_wait_near_the_work_go_home_before_the_mission_ends():
     cues = [Cue(n, request(**{f"t{n}": "se"})) for n in range(3)]
     Script(sim, [*cues, Cue(80, OperatorCommand("open", "east"))])
     assert finish(sim).makespan > 85
+
+
+@pytest.mark.parametrize("berths", [[(1, 0.25), (3, 0.25)], [(1, 2), (1.5, 2)]], ids=["by a wall", "side by side"])
+@pytest.mark.parametrize("is_replanned", [False, True])
+def test_robots_get_back_to_ends_that_are_as_tight_as_their_starts(berths, is_replanned):
+    robots = {name: robot(*at, skills={"scan": 1}, end=list(at)) for name, at in zip("ab", berths, strict=True)}
+    stations = {"here": {"at": [7, 1]}, "there": {"at": [7, 3]}}
+    sim = simulation({"bounds": [0, 0, 8, 4], "robots": robots, "stations": stations})
+    Script(sim, [Cue(1, request(one="here", two="there"))])
+    run_to(sim, 8)
+    if is_replanned:
+        sim.coordinator.replan()
+    assert finish(sim).outcome == "done"
+    assert all(math.dist(pose_of(sim, name).point, at) < 0.1 for name, at in zip("ab", berths, strict=True))

@@ -17,7 +17,7 @@ from cbtamp_ros.execution.stamps import Inbox, Stamper
 from cbtamp_ros.model.geometry import Point, Pose, wrap
 
 # What counts as standing. Stricter values wait longer before each job, and for ever under a noisy localiser.
-_STILL_WINDOW = 0.15  # seconds
+_STILL_WINDOW, _STILL_GLANCE = 0.15, 0.09  # seconds; the shorter one makes no allowance for jitter
 _STILL_SPEED = 0.15  # of its top speed, or its turn rate
 _POSE_JITTER, _YAW_JITTER = 0.01, 0.02
 
@@ -104,8 +104,8 @@ class Executor:
         state, ready_for = self._act(now, route, pose, clearance)
         is_driven = self._follower.has_goal or not self._has_taken_over
         resting = not (is_driven or self._is_stale(now)) and self._is_still(route)
-        at_job = ready_for if resting else None
-        if pose and clearance and at_job and at_job.id == clearance.go and self._fleet_state:
+        at_job = ready_for if ready_for and (resting or not ready_for.is_joint) else None
+        if pose and clearance and resting and at_job and at_job.id == clearance.go and self._fleet_state:
             worker.begin(at_job, self._fleet_state.time + now - self._heard_at, pose.point)
         return Status(
             mission=schedule.mission,
@@ -213,10 +213,15 @@ class Executor:
         return ("waiting", None if job.id in worker.failed else job) if job else ("idle", None)
 
     def _is_still(self, route: Route) -> bool:
-        (then, before), (now, pose) = self._poses[0], self._poses[-1]
-        allowed = _STILL_SPEED * route.body.speed * (now - then) + _POSE_JITTER + 0.1 * route.body.margin
-        is_recent = now - then <= 2 * self._settings.pose_timeout
-        return is_recent and math.dist(before.point, pose.point) <= allowed and not self._is_turning(route)
+        (first, before), (now, pose), creep = self._poses[0], self._poses[-1], _STILL_SPEED * route.body.speed
+        if now - first > 2 * self._settings.pose_timeout or self._is_turning(route):
+            return False
+        if math.dist(before.point, pose.point) <= creep * (now - first) + _POSE_JITTER + 0.1 * route.body.margin:
+            return True
+        then, lately = next(
+            (each for each in reversed(self._poses) if each.time <= now - _STILL_GLANCE), (first, before)
+        )
+        return math.dist(lately.point, pose.point) <= creep * (now - then)
 
     def _is_turning(self, route: Route) -> bool:
         (then, before), (now, pose) = self._poses[0], self._poses[-1]

@@ -95,6 +95,8 @@ class Worker:
     def begin(self, job: Job, start: float, place: Point) -> None:
         self.work = Work(job, start, place)
         self.call = WorkCall(job.skill, self._tool, self._settings) if self._is_served(job) else None
+        if self.is_through and not job.is_joint:
+            self._finish(job, (start, start))
 
     def notice_forgotten_call(self, route: Route, clearance: Clearance) -> None:
         """The call was left to an executor whose stored status is gone. It may have been made."""

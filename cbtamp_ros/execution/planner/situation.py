@@ -119,6 +119,7 @@ def survey(
             start=entries[name].start,
             ready_at=itineraries[name].ready_at,
             carrying=cargo.get(name),
+            berth=robot.start.point if robot.end and routes else None,
         )
         for name, robot in mission.robots.items()
         if name not in lost

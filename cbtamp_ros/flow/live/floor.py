@@ -17,9 +17,11 @@ from cbtamp_ros.model.geometry import Floats, Point
 from cbtamp_ros.model.plan import Row
 from cbtamp_ros.model.scenario import Robot, Task
 
-_GREED, _GREED_IN_A_JAM = 0.15, 1.0
+_GREED, _GREED_IN_A_JAM = 0.02, 1.0
 _LEAST_MARGIN = 0.03  # metres; the order among robots is kept only to a waypoint
-_LEAST_HEADWAY = 0.1  # seconds: a robot is cleared on only a tick after the one before it has left
+# Seconds. A robot is cleared on only some ticks after the one before it has left. With less, delays spread.
+_LEAST_HEADWAY = 0.3
+_LEAST_LAG = 0.1  # seconds that are worth allowing for
 HANDSHAKE = 0.3  # seconds that the messages take with which a job begins and ends
 _MOST_STEPS = 20_000  # of a search, before a worse errand will do
 
@@ -100,7 +102,7 @@ class LiveFloor(Floor):
     def _allow_for_lag(self, robot: int, lag: float) -> None:
         """A late robot sets off as late as it may stay, or it would claim a right of way that it cannot use."""
         (node, time, _, yaw, _), (_, x, y, _) = self._as_found[robot][0], self._commitments[robot].loose[0]
-        if lag > _LEAST_HEADWAY and self.table.safe_intervals(robot, x, y, time) and self.table.gaps[0] <= time:
+        if lag > _LEAST_LAG and self.table.safe_intervals(robot, x, y, time) and self.table.gaps[0] <= time:
             kind = self._movers[robot].kind
             until = min(time + lag, self.table.gaps[1] - kind.stride - kind.drive.turning(0.0, math.pi / 2))
             if until > time:
@@ -128,8 +130,15 @@ class LiveFloor(Floor):
             found, self.search.greed = self.find(robot, job, stops), _GREED
         return found and self.send(robot, job, stops, found)
 
-    def send_to_wait(self, robot: int, node: int) -> bool:
-        mover = self._movers[robot]
+    def send_to_wait(self, robot: int, nodes: list[int]) -> bool:
+        """To the first of some nodes that nobody is to pass after it has come."""
+        mover, (_, time, _, _, _), here = self._movers[robot], self.catch_up(robot), self._commitments[robot].loose[0]
+        points, speed = mover.kind.points, mover.kind.drive.speed
+        free = (
+            n for n in nodes if self.table.may_stay(robot, *points[n], time + math.dist(here[1:3], points[n]) / speed)
+        )
+        if (node := next(free, None)) is None:
+            return False
         self._movers[robot] = mover._replace(home=node, home_yaw=any_yaw())
         is_sent = self.send_home(robot)
         self._movers[robot] = mover
@@ -141,11 +150,6 @@ class LiveFloor(Floor):
         is_sent = self.send(robot, -1, [], self._find(robot, -1, [], slice(None), steps=_MOST_STEPS)) is not None
         self.is_homing[robot] = False
         return is_sent
-
-    def free_among(self, robot: int, nodes: list[int], since: float) -> int | None:
-        """The first of some nodes at which it could stay for ever from a time on."""
-        points = self._movers[robot].kind.points
-        return next((node for node in nodes if self.table.may_stay(robot, *points[node], since)), None)
 
     def new_rows(self) -> dict[str, list[Row]]:
         """For each robot that has been sent anywhere, from the row of its cut on."""

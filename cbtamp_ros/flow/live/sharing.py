@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,19 +61,18 @@ def _most_pressing(tasks: Sequence[Task]) -> list[Task]:
 
 def _problem(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Task]) -> TourProblem:
     """The places are the robots' openings, then the tasks' origins, then their targets."""
-    robots, count = [site.scenario.robots[name] for name in openings], len(tasks)
-    sorts: dict[Hashable, int] = {}
-    kinds = [sorts.setdefault((site.kinds[each.name], frozenset(each.skills.items())), len(sorts)) for each in robots]
-    samples = [robots[kinds.index(kind)] for kind in range(len(sorts))]
+    count, sorts = len(tasks), site.sorts(openings)
+    samples = [site.scenario.robots[names[0]] for names in sorts]
+    sort_of = {name: sort for sort, names in enumerate(sorts) for name in names}
     travel = np.array([_travel(site, robot, openings, tasks) for robot in samples])
-    origins, released = len(robots) + np.arange(count), [task.release for task in tasks]
+    origins, released = len(openings) + np.arange(count), [task.release for task in tasks]
     free_at = [opening.time for opening in openings.values()]
     soonest = min(free_at)
     newest = max((each for each in released if each <= soonest), default=-math.inf)
     return TourProblem(
-        kinds=kinds,
-        starts=list(range(len(robots))),
-        ends=[-1] * len(robots),
+        kinds=[sort_of[name] for name in openings],
+        starts=list(range(len(openings))),
+        ends=[-1] * len(openings),
         free_at=free_at,
         travel=travel,
         work=np.array([[site.work_seconds(robot, task) for task in tasks] for robot in samples]),

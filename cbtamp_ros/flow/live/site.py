@@ -1,7 +1,7 @@
 """Lanes that last from one amendment to the next, and take in new stations and robots wherever they stand."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -33,7 +33,8 @@ class BodyLanes:
         self._spots: dict[str, tuple[Station, Point | None]] = {}
         starts = [each.start.point for each in scenario.robots.values()]
         stops = list(dict.fromkeys([*self._stops(scenario), *starts]))
-        self._base = lane_graph(self.space, np.array(stops), np.zeros(len(stops), dtype=bool), Budget())
+        ends = {each.end for each in scenario.robots.values()} - {spot for _, spot in self._spots.values()}
+        self._base = lane_graph(self.space, np.array(stops), np.array([stop in ends for stop in stops]), Budget())
         self._in_base = {point: node for node, point in enumerate(_points(self._base.points))}
         self._extend(scenario, [])
 
@@ -165,6 +166,13 @@ class LiveSite:
         if (body, drive) not in self._kinds:
             self._kinds[body, drive] = LiveKind(self._lanes[body], drive)
         return self._kinds[body, drive]
+
+    def sorts(self, names: Iterable[str]) -> list[list[str]]:
+        """Robots in groups that drive and work alike."""
+        groups: dict[Hashable, list[str]] = {}
+        for name in names:
+            groups.setdefault((self.kinds[name], frozenset(self.scenario.robots[name].skills.items())), []).append(name)
+        return list(groups.values())
 
     def work_seconds(self, robot: Robot, task: Task) -> float:
         """From the robot's arrival until the task's end, with nobody about. Infinite if it cannot do it alone."""

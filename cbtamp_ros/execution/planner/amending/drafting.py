@@ -13,8 +13,9 @@ from cbtamp_ros.flow.floor import Errand
 from cbtamp_ros.flow.live.floor import HANDSHAKE, LiveFloor
 from cbtamp_ros.flow.live.sharing import Shares, share_out
 from cbtamp_ros.flow.live.site import LiveSite
-from cbtamp_ros.flow.live.waiting import waiting_spots
+from cbtamp_ros.flow.live.waiting import Idler, spread_out
 from cbtamp_ros.flow.paths import actions_of
+from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.scenario import Task
 from cbtamp_ros.motion.setting_off import notice
 
@@ -52,6 +53,7 @@ class _Drafting:
         self._turns_until, self._forewarning = self._now + _TURN_FROM + brief.latency, _TURN_BY + brief.latency
         self._resting = set(brief.resting)
         self._relieved: set[str] = set()
+        self._idlers: dict[str, Idler] = {}
         self._dropped: list[Job] = []
         self._added: list[Job] = []
         self._floor: LiveFloor | None = None
@@ -84,6 +86,7 @@ class _Drafting:
             self._beyond_it = f"no robot on duty can do {shares.out_of_reach[0].name} alone"
         for name in sorted(engagements, key=lambda name: engagements[name].opening.time):
             self._take_turn(name, shares.orders.get(name, []))
+        spread_out(self._site, self._idlers, brief.likely_work, self._send_to_wait)
         rows = self._floor.new_rows() if self._floor else {}
         if rows and (brief.off_duty or not brief.likely_work):  # whoever has made way may have left its end
             self._look_again(self._now + _RETRY_AFTER)
@@ -212,33 +215,28 @@ class _Drafting:
         )
 
     def _rest(self, name: str) -> None:
-        brief, robot = self._brief, self._brief.scenario.robots[name]
-        is_on_call = bool(brief.likely_work) and name not in brief.off_duty
-        if name in self._resting and (is_on_call or not self._is_astray(name)):
-            return
-        if robot.end and not (is_on_call or self._is_astray(name) or name in self._relieved):
-            self._resting.add(name)
-            return
+        brief, engagement, robot = self._brief, self._engagements[name], self._brief.scenario.robots[name]
+        is_new = name not in self._resting
+        self._resting.add(name)
+        if brief.likely_work and name not in brief.off_duty:
+            spot = None if is_new else engagement.route.point(engagement.route.last)
+            self._idlers[name] = Idler(engagement.opening.point, spot)
+        elif self._is_astray(name) or name in self._relieved or (is_new and not robot.end):
+            self._retire(name)
+
+    def _retire(self, name: str) -> None:
+        brief, floor, end = self._brief, self.floor, self._brief.scenario.robots[name].end
+        number = floor.names.index(name)
+        if end and name not in brief.stranded and not floor.send_home(number):
+            self._fail(f"{name} finds no way to its end")
+        elif not end and (brief.tasks.keys() - self._scheduled().keys() or name in brief.off_duty):
+            floor.send(number, -1, [])
+        elif not end:
+            floor.stay(number)
+
+    def _send_to_wait(self, name: str, nodes: list[int]) -> Point:
         floor = self.floor
         number = floor.names.index(name)
-        if is_on_call:
-            self._wait_near_work(name, number)
-        elif robot.end and name not in brief.stranded and not floor.send_home(number):
-            self._fail(f"{name} finds no way to its end")
-        elif not robot.end and (brief.tasks.keys() - self._scheduled().keys() or name in brief.off_duty):
+        if not floor.send_to_wait(number, nodes) and self._idlers[name].spot is None:
             floor.send(number, -1, [])
-        elif not robot.end:
-            floor.stay(number)
-        self._resting.add(name)
-
-    def _wait_near_work(self, name: str, number: int) -> None:
-        floor, opening, robot = self.floor, self._engagements[name].opening, self._brief.scenario.robots[name]
-        peers = [
-            floor.spots[other][0]
-            for other, each in enumerate(floor.names)
-            if each in self._resting and self._brief.scenario.robots[each].skills.keys() >= robot.skills.keys()
-        ]
-        spots = waiting_spots(self._site, robot, opening.point, peers, self._brief.likely_work)
-        node = floor.free_among(number, spots, opening.time)
-        if node is None or not floor.send_to_wait(number, node):
-            floor.send(number, -1, [])
+        return floor.spots[number][0]
