@@ -26,6 +26,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import yaml
+from live import refereed
 from std_msgs.msg import String
 
 from cbtamp_ros import load_plan, load_scenario, save_plan
@@ -217,10 +218,10 @@ def main() -> int:
         trials[arguments.trial](scenario, record)
         run = load_plan(record)
         faults = find_faults(load_scenario(scenario), run)
+        faults += refereed(arguments.referee, scenario, run) if arguments.referee else []
         print(f"{run.outcome} in {run.makespan:.1f} s (planned {run.planned_makespan:.1f}); {run.replans} replans")
         print(f"smallest gap {run.min_gap:.2f} m; broken rules: {faults or 'none'}")
-        command = [sys.executable, arguments.referee, "--executed", scenario, record]
-        return int(bool(faults or (arguments.referee and subprocess.run(command).returncode)))
+        return int(bool(faults))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from harness import print_header, print_row
 
 from cbtamp_ros import Run, Scenario, load_scenario, save_plan
 from cbtamp_ros.model.plan import mean_service
@@ -53,33 +54,22 @@ def main() -> None:
     parser.add_argument("--referee", type=Path)
     parser.add_argument("--tasks", type=int, metavar="N", help="only the first N")
     arguments = parser.parse_args()
-    print(
-        "| Scenario | Mean service (s) | To assignment: median, 95 % (s) | Amendments | Replans | Took (s) | Faults |"
+    print_header(
+        "Scenario", "Mean service (s)", "To assignment: median, 95 % (s)", "Amendments", "Replans", "Took (s)", "Faults"
     )
-    print("| --- " * 7 + "|")
     for path in arguments.scenarios:
         scenario, began = load_scenario(path), time.perf_counter()
         scenario = replace(scenario, tasks=dict(list(scenario.tasks.items())[: arguments.tasks]))
         simulation = Simulation(replace(scenario, tasks={}), charges_planning=True)
         Script(simulation, sorted(releases(scenario), key=lambda cue: cue.at))
-        stopwatch, run = (
-            Stopwatch(simulation, scenario),
-            simulation.run(LONGEST_BACKLOG + max(task.release for task in scenario.tasks.values())),
-        )
+        stopwatch = Stopwatch(simulation, scenario)
+        run = simulation.run(LONGEST_BACKLOG + max(task.release for task in scenario.tasks.values()))
         took, faults = time.perf_counter() - began, find_faults(scenario, run)
         faults += refereed(arguments.referee, path, run) if arguments.referee else []
         waits = ", ".join(f"{each:.2f}" for each in np.percentile(list(stopwatch.seconds.values()), [50, 95]))
         amendments = simulation.coordinator.ledger.schedule.id - 1 - run.replans
-        cells = (
-            path.stem,
-            f"{mean_service(scenario, run):.1f}",
-            waits,
-            amendments,
-            run.replans,
-            f"{took:.0f}",
-            faults or 0,
-        )
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        service = f"{mean_service(scenario, run):.1f}"
+        print_row([path.stem, service, waits, amendments, run.replans, f"{took:.0f}", faults or 0])
 
 
 if __name__ == "__main__":

@@ -138,7 +138,8 @@ class Status:
     """From an executor. `progress` is the last waypoint reached and `sent` the last one given to Nav2.
 
     `halted` repeats the monitor's `halt` once the robot has come to rest because of it. `at_job` is the job that it
-    stands ready for. While it is `working` on a joint job, `worked` says that its own part is over.
+    has arrived for, and if that is joint, is at rest for. While it is `working` on a joint job, `worked` says that its
+    own part is over.
     `call` is how far its call of the user's service has got, and `answer` why that is not done. `caller` names this
     executor and those that go on from its stored status.
     """

@@ -31,4 +31,6 @@ def as_integers(values: Any) -> Integers:
 def doubled(values: Any) -> Any:
     """A copy of an array, or of a view of one, with as much room again."""
     view = memoryview(values)
-    return array(view.format, view.tobytes() * 2)
+    copy = array(view.format, [0]) * (2 * len(view))
+    memoryview(copy)[: len(view)] = memoryview(copy)[len(view) :] = view
+    return copy

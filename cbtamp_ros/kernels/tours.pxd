@@ -12,7 +12,7 @@ cdef class Tours:
     cdef double[::1] _travel, _work, _releases, _costs, _draft_costs, _draft_finishes
     cdef readonly int[::1] places, lengths, robot_of, is_retired
     cdef readonly double[::1] free_at, finishes, delays, deadlines
-    cdef public double strictness, mean
+    cdef public double strictness, thrift, mean
 
     @cython.locals(index=long)
     cpdef list order(self, long robot)

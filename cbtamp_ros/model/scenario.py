@@ -106,6 +106,9 @@ class Task:
     def is_transport(self) -> bool:
         return self.destination is not None
 
+    def lateness(self, end: float) -> float:
+        return 0.0 if self.deadline is None else round(max(end - self.deadline, 0.0), 3)
+
     def allows(self, robot: Robot) -> bool:
         """Whether the robot may have a part in this task. Every solver asks here."""
         return self.skill in robot.skills

@@ -7,7 +7,7 @@ fast robot to rest more slowly than its wheels could, and so does its plan.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from cbtamp_ros.kernels.profile import Profile
 from cbtamp_ros.model.scenario import Robot
@@ -60,8 +60,13 @@ class Drive:
         """Seconds that starting and stopping add to a long piece."""
         return sum(self.speed / (2 * rate) for rate in (self.acceleration, self.braking or self.acceleration) if rate)
 
+    @cached_property
+    def _timing(self) -> Profile:
+        """Shared between threads, so nothing may be laid out on it."""
+        return self.new_profile()
+
     def driving(self, length: float) -> float:
-        return self.new_profile().driving(length) if self.has_ramps else length / self.speed
+        return self._timing.driving(length) if self.has_ramps else length / self.speed
 
     def profile(self, length: float) -> list[tuple[float, float]]:
         """(seconds, share of the length) knots of one piece, between which the speed is constant."""

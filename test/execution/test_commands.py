@@ -304,3 +304,16 @@ def test_a_task_in_a_robots_own_closed_zone_is_answered():
     command(sim, "close", "west")
     assert answer(sim, request(more=("in", "in"))).kind == "accepted"
     assert sim.run_until(lambda: "closed zone west" in sim.mission.reasons.get("more", ""), 10)
+
+
+def test_a_cancelled_parcel_that_cannot_go_back_counts_as_done_if_an_operator_has_delivered_it():
+    sim = simulation(site_with("depot", parcel=("s", "ne")), keep_running=True)
+    assert sim.run_until(lambda: sim.mission and sim.mission.payloads, 60)
+    sim.run(8)
+    assert command(sim, "close", "south")[0]
+    assert command(sim, "cancel", "parcel")[0]
+    assert sim.run_until(lambda: sim.mission.tasks["parcel"] == "set_aside" and sim.mission.phase == "idle", 90)
+    assert command(sim, "resolve", "parcel", "done")[0]
+    assert sim.run_until(lambda: sim.coordinator.history.task("parcel"), 20)
+    assert sim.coordinator.history.task("parcel").state == "done"
+    assert not sim.coordinator.ledger.payloads()

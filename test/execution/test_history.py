@@ -5,6 +5,7 @@ import io
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from fleet_sites import actions, answer, command, finish, robot, run_to, simulation
@@ -47,7 +48,15 @@ def test_messages_and_stored_state_stop_growing_and_closed_tasks_do_not_count_to
     script = Script(sim, [Cue(9 * n, at_a_new_station(n)) for n in range(40)])
     for time in range(90, 360, 18):
         run_to(sim, time)
-        messages = sim.coordinator.ledger, sim.mission, sim.fleet_state, sim.statuses["a"].finished
+        schedule = sim.coordinator.ledger.schedule
+        assert len(schedule.jobs) <= 2
+        assert len(schedule.plan.robots["a"].path) < 20
+        messages = (
+            replace(sim.coordinator.ledger, schedule=None),
+            sim.mission,
+            sim.fleet_state,
+            sim.statuses["a"].finished,
+        )
         sizes.append(sum(len(encode(each)) for each in messages[:3]) + len(str(messages[3])))
     run = finish(sim)
     assert script.refusals == []

@@ -80,5 +80,5 @@ def test_waypoints_are_dense_and_a_goal_ends_at_a_reversal():
 def test_a_wait_in_the_plan_holds_the_robot_until_it_must_start_turning():
     rows = [[0, 0, 0, 0], [2, 1, 0, 0], [10, 1, 0, 1.5], [12, 1, 1, 1.57]]
     route = Route(by_hand(Body(0.2, 0.15, 0.5, 1.0), a=rows), "a")
-    assert route.point(route.released(8.3)) == (1, 0)
-    assert route.released(8.5) == route.last
+    assert route.point(route.released(8.15)) == (1, 0)
+    assert route.released(8.35) == route.last

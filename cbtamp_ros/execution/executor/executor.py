@@ -104,8 +104,9 @@ class Executor:
         state, ready_for = self._act(now, route, pose, clearance)
         is_driven = self._follower.has_goal or not self._has_taken_over
         resting = not (is_driven or self._is_stale(now)) and self._is_still(route)
-        at_job = ready_for if ready_for and (resting or not ready_for.is_joint) else None
-        if pose and clearance and resting and at_job and at_job.id == clearance.go and self._fleet_state:
+        is_ready = resting and state == "waiting"
+        at_job = ready_for if ready_for and (is_ready or not (ready_for.is_joint or self._is_turning(route))) else None
+        if pose and clearance and is_ready and at_job and at_job.id == clearance.go and self._fleet_state:
             worker.begin(at_job, self._fleet_state.time + now - self._heard_at, pose.point)
         return Status(
             mission=schedule.mission,
@@ -206,11 +207,12 @@ class Executor:
         yaw = (job.yaw if job else route.itinerary.end_yaw) if target == stop else None
         if clearance.waiting_for and route.body.turn_rate and follower.progress == target < stop:
             yaw = route.heading_out_of(target)  # turn while it waits, not once the way is free
-        if not follower.drive(now, route, pose, target, yaw, self._is_turning(route)):
-            return "driving", None
-        if target < stop:
-            return "waiting", None
-        return ("waiting", None if job.id in worker.failed else job) if job else ("idle", None)
+        is_there = follower.drive(now, route, pose, target, yaw, self._is_turning(route))
+        ready_for = job if job and target == stop and job.id not in worker.failed else None
+        if not is_there:  # the word to begin can be on its way while Nav2 ends its goal
+            is_ending = follower.progress == stop and follower.is_at(route, pose, stop, yaw, route.body.goal_tolerance)
+            return "driving", ready_for if is_ending else None
+        return "idle" if job is None and target >= stop else "waiting", ready_for
 
     def _is_still(self, route: Route) -> bool:
         (first, before), (now, pose), creep = self._poses[0], self._poses[-1], _STILL_SPEED * route.body.speed

@@ -15,6 +15,7 @@ from cbtamp_ros.execution.planner.repeats import round_name
 from cbtamp_ros.execution.schedule import Job
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
+from cbtamp_ros.model.scenario import Task
 
 
 def known(name: str, names: Collection[str], what: str) -> str:
@@ -84,9 +85,7 @@ def retry(log: MissionLog, name: str) -> str:
     if name not in log.scenario.tasks and (retired := log.history.task(name)):
         if retired.state == "done":
             raise InputError(f"there is nothing to retry: {name} is done")
-        for each in set(retired.task.after) - log.scenario.tasks.keys():
-            if (before := log.history.task(each)) and before.state == "cancelled":
-                raise InputError(f"{name} comes after {each}, which is cancelled; retry that first")
+        _check_predecessors(log, retired.task)
         task = replace(retired.task, after=tuple(each for each in retired.task.after if each in log.scenario.tasks))
         wanted = {task.station, task.destination or task.station} - log.scenario.stations.keys()
         log.add(Additions({name: task}, {each: found for each in wanted if (found := log.history.station(each))}))
@@ -98,14 +97,20 @@ def retry(log: MissionLog, name: str) -> str:
         raise InputError(f"the outcome of {name} is unknown; 'cbtamp resolve {name} failed' has it tried again")
     if name in ledger.cancelled and name not in ledger.closed_tasks():
         raise InputError(f"the payload of {name} is on its way back; retry it once it is there")
-    if earlier := next((each for each in task.after if each in ledger.cancelled), None):
-        raise InputError(f"{name} comes after {earlier}, which is cancelled; retry that first")
+    _check_predecessors(log, task)
     if name not in {*ledger.cancelled, *ledger.stopped, *ledger.reasons()}:
         if name in ledger.done():
             raise InputError(f"there is nothing to retry: {name} is done")
         return f"{name} is open already"
     log.ledger = _reopened(ledger, name)
     return log.announce(EventKind.RETRIED, f"{name} is tried again")
+
+
+def _check_predecessors(log: MissionLog, task: Task) -> None:
+    for name in task.after:
+        retired = None if name in log.scenario.tasks else log.history.task(name)
+        if name in log.ledger.cancelled or (retired and retired.state == "cancelled"):
+            raise InputError(f"{task.name} comes after {name}, which is cancelled; retry that first")
 
 
 def _reopened(ledger: Ledger, name: str) -> Ledger:

@@ -39,8 +39,7 @@ class ClosedTask:
 
     @property
     def late(self) -> float:
-        is_late = self.state == "done" and self.task.deadline is not None and self.ended > self.task.deadline
-        return round(self.ended - (self.task.deadline or 0.0), 3) if is_late else 0.0
+        return self.task.lateness(self.ended) if self.state == "done" else 0.0
 
     def row(self) -> tuple[object, ...]:
         task, robots = self.task, " ".join(dict.fromkeys(name for entry in self.jobs for name in entry.job.kinds))

@@ -85,10 +85,9 @@ class Ledger:
     in hand.
 
     An operator has `cancelled` tasks at those times, which makes some jobs `void`; has `stopped` series; has
-    `withdrawn` robots; and has
-    `closed` zones, which some robots are still `leaving`. `struck` jobs were finished for a task that is being tried
-    again. `answers` are to the latest requests and commands. `paces` are the shares of their speed that slow robots
-    reach. The task `scout` is to find out whether an obstacle has gone.
+    `withdrawn` robots; and has `closed` zones, which some robots are still `leaving`. `struck` jobs were finished for
+    a task that is being tried again. `answers` are to the latest requests and commands. `paces` are the shares of their
+    speed that slow robots reach. The task `scout` is to find out whether an obstacle has gone.
     """
 
     mission: str
@@ -213,8 +212,8 @@ class Ledger:
         for entry in self.finished if entries is None else entries:
             task, end = scenario.tasks.get(entry.job.task), entry.end - (self.epoch or 0.0)
             is_done = entry.job.ends_task and entry.job.task not in self.cancelled
-            if task and task.deadline is not None and is_done and end > task.deadline:
-                late[task.name] = round(end - task.deadline, 3)
+            if task and is_done and (seconds := task.lateness(end)):
+                late[task.name] = seconds
         return late
 
     def known_payloads(self) -> dict[str, str]:

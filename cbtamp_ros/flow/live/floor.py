@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from scipy.spatial import KDTree
 
 from cbtamp_ros.flow.floor import Errand, Floor, Mover, TimedNode
-from cbtamp_ros.flow.live.site import LiveSite
+from cbtamp_ros.flow.live.site import LEAST_MARGIN, LiveSite
 from cbtamp_ros.flow.paths import rows_of
 from cbtamp_ros.flow.site import open_yaw
 from cbtamp_ros.kernels.errands import Stop
@@ -18,11 +18,10 @@ from cbtamp_ros.model.plan import Row
 from cbtamp_ros.model.scenario import Robot, Task
 
 _GREED, _GREED_IN_A_JAM = 0.02, 1.0
-_LEAST_MARGIN = 0.03  # metres; the order among robots is kept only to a waypoint
 # Seconds. A robot is cleared on only some ticks after the one before it has left. With less, delays spread.
-_LEAST_HEADWAY = 0.3
+_LEAST_HEADWAY = 0.35
 _LEAST_LAG = 0.1  # seconds that are worth allowing for
-HANDSHAKE = 0.3  # seconds that the messages take with which a job begins and ends
+HANDSHAKE = 0.25  # seconds that the messages take with which a job begins and ends
 _MOST_STEPS = 20_000  # of a search, before a worse errand will do
 
 
@@ -64,7 +63,7 @@ class LiveFloor(Floor):
 
     def _mover(self, robot: Robot) -> Mover:
         kind = self._site.kinds[robot.name]
-        size, home = robot.radius + max(robot.margin, _LEAST_MARGIN), kind.lanes.nodes[robot.end] if robot.end else -1
+        size, home = robot.radius + max(robot.margin, LEAST_MARGIN), kind.lanes.nodes[robot.end] if robot.end else -1
         return Mover(kind, size, max(kind.drive.headway, _LEAST_HEADWAY), home, open_yaw(robot.end_yaw))
 
     def _take_up(self, robot: int, commitment: Commitment) -> None:

@@ -16,6 +16,8 @@ from cbtamp_ros.model.scenario import Robot, Task
 _MOST_TASKS = 80  # that are weighed at once; more finds better tours in a backlog, and later
 _MOVES = 400  # of the tours, per task
 _SUCCESSORS = 20
+_THRIFT = 0.6  # seconds that tasks to come lose by a second of empty driving, while tasks outnumber free robots
+_ABOUT_NOW = 1.0  # seconds
 _LONGEST_OVERTAKING = 300.0  # seconds; a task that is so much older than another is overdue, so that none starves
 
 
@@ -34,12 +36,14 @@ class Shares(NamedTuple):
 
 
 def share_out(site: LiveSite, openings: Mapping[str, Opening], tasks: Sequence[Task], seed: int) -> Shares:
-    """So that the sum of the tasks' ends is least."""
+    """So that the sum of the tasks' ends is least. A fleet that is short of robots also spares empty driving."""
     tasks = _most_pressing(tasks)
     if not tasks or not openings:
         return Shares({name: [] for name in openings}, tasks)
     problem = _problem(site, openings, tasks)
     tours = Tours(problem, seed)
+    free = sum(time < min(problem.free_at) + _ABOUT_NOW for time in problem.free_at)
+    tours.thrift = _THRIFT * (len(tasks) > free)
     out_of_reach = [task for job, task in enumerate(tasks) if not tours.append(job)]
     if len(tasks) > 1:
         tours.anneal(_MOVES * len(tasks), 1.0, 0.02)

@@ -17,6 +17,7 @@ from cbtamp_ros.roadmap.goals import station_spots
 from cbtamp_ros.world.space import FreeSpace
 from cbtamp_ros.world.walls import Walls
 
+LEAST_MARGIN = 0.03  # metres; the order among robots is kept only to a waypoint
 _LINKS = 32  # from a robot that stands on no node; more gives straighter ways, and slower amendments
 _APRON = 2.2  # robots' widths that are kept clear round a station
 _MOST_POINTS = 1000  # whose nearest node is remembered
@@ -64,7 +65,7 @@ class BodyLanes:
     def _parking_nodes(self, graph: LaneGraph, scenario: Scenario) -> list[int]:
         """On a site with too little room, robots park anywhere. They make way when they must."""
         stations = np.array([spot for _, spot in self._spots.values() if spot]).reshape(-1, 2)
-        reach = self.space.size + max(robot.size for robot in scenario.robots.values())
+        reach = self.space.size + max(robot.size for robot in scenario.robots.values()) + 2 * LEAST_MARGIN
         aside = self._linked[np.isin(self._linked, out_of_the_way(graph, stations, reach))]
         clear = aside
         if len(stations):  # robots parked round a station could wall it in; among many stations there is no other room

@@ -14,8 +14,8 @@ from cbtamp_ros.model.scenario import Robot, Task
 
 # A move must save the tasks near a robot so many seconds for each second of driving, and so many strides besides.
 # With less, robots fidget for gains that are only noise.
-_EFFORT, _LEAST_GAIN = 0.4, 0.4
-_MOST_MOVES = 3  # in one go, of robots that could stay; more makes amendments slower
+_EFFORT, _LEAST_GAIN = 0.35, 0.1
+_MOST_MOVES = 6  # in one go, of robots that could stay; more makes amendments slower
 _MOST_STATIONS = 300  # that stand for those where no task has been yet
 _CHOICES = 30
 _OUT_OF_REACH = 1e4  # seconds

@@ -110,13 +110,14 @@ class Amender:
             self.wake()
         if self._draft is None and may_draft and self._log.now >= self._look_at:
             self._look_at = math.inf
-            brief = self._brief(watch, fleet_state)
-            if self._settings.solver == "belief":  # lanes know nothing of where a robot stays localised
-                self._call_for_a_plan = (
-                    Trigger("its tasks have changed") if brief.void or self.has_work(watch) else None
-                )
-            elif watch.is_amended or brief.void or brief.off_duty or brief.likely_work or self.has_work(watch):
-                self._draft = _Pending(fleet_state.time, self._submit(partial(propose, self._planner.live_site, brief)))
+            self._begin_draft(watch, fleet_state)
+
+    def _begin_draft(self, watch: ScheduleWatch, fleet_state: FleetState) -> None:
+        brief = self._brief(watch, fleet_state)
+        if self._settings.solver == "belief":  # lanes know nothing of where a robot stays localised
+            self._call_for_a_plan = Trigger("its tasks have changed") if brief.void or self.has_work(watch) else None
+        elif watch.is_amended or brief.void or brief.off_duty or brief.likely_work or self.has_work(watch):
+            self._draft = _Pending(fleet_state.time, self._submit(partial(propose, self._planner.live_site, brief)))
 
     def _weigh(self, draft: _Pending) -> None:
         try:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from cbtamp_ros.execution.planner.amending import revoking
 from cbtamp_ros.execution.planner.amending.brief import Brief, Proposal
 from cbtamp_ros.execution.planner.amending.course import Course
-from cbtamp_ros.execution.planner.amending.engagement import Engagement, ends_astray
+from cbtamp_ros.execution.planner.amending.engagement import Engagement, end_of, ends_astray
 from cbtamp_ros.execution.planner.amending.splicing import spliced
 from cbtamp_ros.execution.schedule import Job
 from cbtamp_ros.flow.floor import Errand
-from cbtamp_ros.flow.live.floor import HANDSHAKE, LiveFloor
+from cbtamp_ros.flow.live.floor import LiveFloor
 from cbtamp_ros.flow.live.sharing import Shares, share_out
 from cbtamp_ros.flow.live.site import LiveSite
 from cbtamp_ros.flow.live.waiting import Idler, spread_out
@@ -124,8 +124,7 @@ class _Drafting:
         ]
 
     def _end_of(self, job: Job) -> float:
-        ready_at = max(self._brief.schedule.itineraries[name].ready_at for name in job.kinds)
-        return ready_at if job.start < 0 else job.start + job.seconds + HANDSHAKE
+        return end_of(job, max(self._brief.schedule.itineraries[name].ready_at for name in job.kinds))
 
     def _load(self, name: str) -> str | None:
         """A payload that is on the robot, or is about to be, with no job to pass it on."""

@@ -46,15 +46,10 @@ class Engagement:
         route, limit = self.route, self.clearance.limit
         if self.jobs:
             waypoint = next(at for at, job in route.stops if job.id == self.jobs[-1].id)
-            return self.course.cut(waypoint, self._work_ends)
+            return self.course.cut(waypoint, end_of(self.jobs[-1], route.itinerary.ready_at))
         is_held = route.released(self.now + self.latency) <= limit or (self.clearance.waiting_for is not None)
         waypoint = limit if is_held else route.ahead(limit, route.body.speed * self.latency)
         return self.course.cut(waypoint, self.now + self.latency)
-
-    @property
-    def _work_ends(self) -> float:
-        job = self.jobs[-1]
-        return self.route.itinerary.ready_at if job.start < 0 else job.start + job.seconds + HANDSHAKE
 
     @property
     def kept(self) -> Course:
@@ -76,6 +71,11 @@ class Engagement:
         cleared = np.column_stack([stretch.times, stretch.points])[::-step]
         loose = self._cut[1]
         return Commitment(self.kept.path, loose, cleared, self.opening.time - loose[0][0], not self.is_well)
+
+
+def end_of(job: Job, ready_at: float) -> float:
+    """When its robots can leave. If it was running when the schedule was made, that is when they are `ready_at`."""
+    return ready_at if job.start < 0 else job.start + job.seconds + HANDSHAKE
 
 
 def ends_astray(robot: Robot, route: Route) -> bool:
