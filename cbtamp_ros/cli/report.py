@@ -14,20 +14,23 @@ def timetable(scenario: Scenario, plan: Plan) -> str:
     """Who does what, where and when."""
     rows = [("robot", "start", "end", "does", "task", "at")]
     for name, robot in plan.robots.items():
-        for action in robot.task_actions:
-            task = scenario.tasks[action.task or ""]
+        for action in robot.stops:
+            if action.task is None:
+                rows.append((name, f"{action.start:.1f}", f"{action.end:.1f}", "charges", "", action.station or ""))
+                continue
+            task = scenario.tasks[action.task]
             spot = "({:.2f}, {:.2f})".format(*robot.pose_at(action.start).point)
             place = {"work": task.station, "load": task.station, "unload": task.destination}.get(action.kind) or spot
             does = task.skill if action.kind == "work" else action.kind
             rows.append((name, f"{action.start:.1f}", f"{action.end:.1f}", does, task.name, place))
-        done, arrival = max((action.end for action in robot.task_actions), default=0.0), robot.arrival()
+        done, arrival = max((action.end for action in robot.stops), default=0.0), robot.arrival()
         if arrival > done:
             does = "steps aside" if scenario.robots[name].end is None else "goes to its end"
             rows.append(
                 (name, f"{done:.1f}", f"{arrival:.1f}", does, "", "({:.2f}, {:.2f})".format(*robot.path[-1, 1:3]))
             )
-        elif not robot.task_actions:
-            rows.append((name, "", "", "stays", "", ""))
+        elif not robot.stops:
+            rows.append((name, "", "", "stays" if scenario.robots[name].in_service else "is out of service", "", ""))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map("{:{}{}}".format, row, "<>><<<", widths)).rstrip() for row in rows]
     return "\n".join(lines) + "\n"

@@ -20,18 +20,28 @@ class InputError(CbtampError):
 
 
 class ImpossibleError(CbtampError):
-    """No plan exists. `tasks` and `ends` give the reason for each task, and each robot's `end`, at fault."""
+    """No plan exists. `tasks` and `ends` give the reason for each task, and each robot's `end`, at fault.
+
+    `batteries` gives it for each robot that cannot keep its reserve.
+    """
 
     exit_code = 3
 
-    def __init__(self, tasks: Mapping[str, str], ends: Mapping[str, str] | None = None) -> None:
-        super().__init__(tasks, ends)
+    def __init__(
+        self,
+        tasks: Mapping[str, str],
+        ends: Mapping[str, str] | None = None,
+        batteries: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(tasks, ends, batteries)
+        self.batteries = dict(batteries or {})
         self.tasks = dict(tasks)
         self.ends = dict(ends or {})
 
     def __str__(self) -> str:
         lines = [f"task '{name}' is impossible: {reason}" for name, reason in self.tasks.items()]
         lines += [f"robot '{name}' cannot finish at its end: {reason}" for name, reason in self.ends.items()]
+        lines += [f"robot '{name}' cannot keep its battery up: {reason}" for name, reason in self.batteries.items()]
         return "\n".join(lines)
 
 

@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
@@ -13,7 +14,7 @@ from PIL import Image
 
 from cbtamp_ros.model.fields import Field
 from cbtamp_ros.model.files import read_text, user_path
-from cbtamp_ros.model.geometry import Bools, Floats, Point, Shape
+from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, Shape
 from cbtamp_ros.model.limits import MAX_MAP_PIXELS, MAX_YAML_BYTES
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
@@ -41,6 +42,21 @@ class OccupancyMap:
         if self.doubtful is None:
             return self
         return replace(self, cells=np.where(self.doubtful, UNKNOWN, self.cells).astype(np.int8), doubtful=None)
+
+    def with_known_free(self, shapes: Sequence[Shape]) -> "OccupancyMap":
+        """Cells that are neither free nor occupied become free, if their centre is in one of the shapes."""
+        cells, known = self.cells.copy(), shapely.union_all(shapes)
+        rows, columns = np.nonzero(self.unknown)
+        is_known = shapely.contains_xy(known, *self.centres(rows, columns).T)
+        cells[rows[is_known], columns[is_known]] = FREE
+        return replace(self, cells=cells)
+
+    def centres(self, rows: Ints, columns: Ints) -> Floats:
+        return np.asarray((np.column_stack([columns, rows]) + 0.5) * self.resolution + self.origin)
+
+    @property
+    def unknown(self) -> Bools:
+        return np.asarray((self.cells != FREE) & (self.cells != OCCUPIED))
 
     @property
     def free(self) -> Bools:

@@ -1,6 +1,6 @@
 """A timed plan for a fleet, and the record of a run, which has the same shape."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from cbtamp_ros.model.geometry import Floats, Pose, largest_sigma, wrap
 from cbtamp_ros.model.scenario import Scenario
 
-ActionKind: TypeAlias = Literal["move", "wait", "work", "load", "unload", "give", "take"]
+ActionKind: TypeAlias = Literal["move", "wait", "work", "load", "unload", "give", "take", "charge"]
 Row: TypeAlias = tuple[float, float, float, float]  # t, x, y, yaw
 Outcome: TypeAlias = Literal["done", "incomplete"]
 
@@ -18,10 +18,13 @@ TASK_KINDS: tuple[ActionKind, ...] = ("work", "load", "unload", "give", "take")
 
 @dataclass(frozen=True)
 class Action:
+    """A `charge` has a `station`, and no task."""
+
     kind: ActionKind
     start: float
     end: float
     task: str | None = None
+    station: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,15 @@ class RobotPlan:
     @property
     def task_actions(self) -> tuple[Action, ...]:
         return tuple(action for action in self.actions if action.kind in TASK_KINDS)
+
+    @property
+    def charges(self) -> tuple[Action, ...]:
+        return tuple(action for action in self.actions if action.kind == "charge")
+
+    @property
+    def stops(self) -> tuple[Action, ...]:
+        """All that it does standing, in order."""
+        return tuple(action for action in self.actions if action.kind not in ("move", "wait"))
 
     @property
     def distance(self) -> float:
@@ -82,7 +94,7 @@ class Run(Plan):
     """True poses and times, and the actions that were completed. `unfinished` maps a task to the reason.
 
     `late` has the seconds by which each finished task missed its deadline. The first release did not record it.
-    `cancelled` tasks are neither done nor unfinished.
+    `cancelled` tasks are neither done nor unfinished. `doors` has the times from and to which each was fully open.
     """
 
     outcome: Outcome
@@ -92,6 +104,7 @@ class Run(Plan):
     min_gap: float | None
     late: Mapping[str, float] | None = None
     cancelled: tuple[str, ...] = ()
+    doors: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
 
 def task_spans(robots: Mapping[str, RobotPlan]) -> dict[str, tuple[float, float]]:

@@ -41,6 +41,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         data["unfinished"] = dict(plan.unfinished)
         data |= {} if plan.late is None else {"late": dict(plan.late)}
         data |= {"cancelled": list(plan.cancelled)} if plan.cancelled or plan.late is not None else {}
+        data |= {"doors": {door: [*map(list, spans)] for door, spans in plan.doors.items()}} if plan.doors else {}
     data["robots"] = {name: _robot_to_json(robot) for name, robot in plan.robots.items()}
     data["stats"] = dict(plan.stats)
     return data
@@ -75,7 +76,15 @@ def plan_from_json(data: Any, source: str = "plan") -> Plan:
         min_gap=None if data.get("min_gap") is None else _number(data, "min_gap", where),
         late=late and {task: _number(late, task, f"{where}late.") for task in late},
         cancelled=tuple(map(str, _get(data, "cancelled", list, where))) if "cancelled" in data else (),
+        doors=_doors(_get(data, "doors", dict, where), f"{where}doors.") if "doors" in data else {},
     )
+
+
+def _doors(data: dict[str, Any], where: str) -> dict[str, list[tuple[float, float]]]:
+    return {
+        door: [(start, end) for start, end in _rows(data, door, "from, to", where).tolist()] if data[door] != [] else []
+        for door in data
+    }
 
 
 def _robot_from_json(data: Any, where: str) -> RobotPlan:
@@ -84,7 +93,8 @@ def _robot_from_json(data: Any, where: str) -> RobotPlan:
         here = f"{where}actions[{index}]."
         kind = _choice(action, "kind", get_args(ActionKind), here)
         task = _get(action, "task", str, here) if kind in TASK_KINDS else None
-        actions.append(Action(kind, _number(action, "start", here), _number(action, "end", here), task))
+        station = _get(action, "station", str, here) if kind == "charge" else None
+        actions.append(Action(kind, _number(action, "start", here), _number(action, "end", here), task, station))
     covariance = _rows(data, "covariance", "t, xx, xy, yy", where) if "covariance" in data else None
     return RobotPlan(_rows(data, "path", "t, x, y, yaw", where), tuple(actions), covariance)
 

@@ -17,9 +17,11 @@ from cbtamp_ros.model.files import read_text, user_path
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.occupancy import OccupancyMap, load_map
 from cbtamp_ros.model.placement import misplaced_starts
+from cbtamp_ros.model.rules_file import contradictions, zone_rules
 from cbtamp_ros.model.scenario import (
     DEFAULT_MARGIN,
     ROBOT_MODELS,
+    Battery,
     Handover,
     Noise,
     Objective,
@@ -34,15 +36,20 @@ from cbtamp_ros.model.scenario import (
 SCENARIO_VERSION = 1
 SCENARIO_KEYS = (
     *("version", "map", "bounds", "obstacles", "objective", "reach"),
-    *("robots", "stations", "tasks", "zones", "handover", "keepout"),
+    *("robots", "stations", "tasks", "zones", "handover", "keepout", "rules", "known_free"),
     *("landmarks", "sensing", "uncertainty_weight", "effort_weight", "goal_weight", "margin_sigmas"),
 )
 ROBOT_KEYS = (
     *("model", "start", "end", "radius", "margin", "speed", "turn_rate", "acceleration"),
-    *("skills", "avoid", "within", "noise"),
+    *("skills", "avoid", "within", "noise", "in_service", "capacity", "battery"),
 )
-STATION_KEYS: tuple[StationKind, ...] = get_args(StationKind)
-TASK_KEYS = ("do", "at", "from", "to", "robots", "after", "release", "deadline", "max_sigma", "every")
+STATION_KINDS: tuple[StationKind, ...] = get_args(StationKind)
+STATION_KEYS = (*STATION_KINDS, "dock", "charger")
+TASK_KEYS = (
+    *("do", "at", "from", "to", "robots", "after", "release", "deadline", "max_sigma"),
+    *("every", "priority", "by", "seconds"),
+)
+BATTERY_KEYS = ("level", "reserve", "driving", "standing", "charging")
 REQUEST_KEYS = ("tasks", "stations", "robots", "zones")
 HANDOVER_KEYS = ("seconds", "places")
 SENSING_KEYS = ("range", "range_sigma", "bearing_sigma", "mutual")
@@ -72,15 +79,21 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
     occupancy, mask = (_map(file[key], source.parent if source else Path()) for key in ("map", "keepout"))
     zones = {name: zone.polygon() for name, zone in file["zones"].entries().items()}
     stations = {name: _station(name, entry) for name, entry in file["stations"].entries().items()}
+    robots = _robots(file["robots"], zones, {})
+    if known_free := [corners.polygon() for corners in file["known_free"].items()]:
+        if not file["map"]:
+            file["known_free"].problem("is for the unknown cells of a 'map', and there is none")
+        occupancy = occupancy and occupancy.with_known_free(known_free)
     scenario = Scenario(
         bounds=_bounds(file, occupancy),
         map=occupancy,
         obstacles=tuple(obstacle.polygon() for obstacle in file["obstacles"].items()),
         keepout=mask.occupied_shape() if mask else None,
         zones=zones,
-        robots=_robots(file["robots"], zones, {}),
+        robots=robots,
         stations=stations,
-        tasks=_tasks(file["tasks"], stations, {}),
+        tasks=_tasks(file["tasks"], stations, robots, {}),
+        rules=zone_rules(file["rules"], zones),
         objective=file["objective"].choice(get_args(Objective), "makespan"),
         reach=file["reach"].number(Scenario.reach, low=0, high=100),
         handover=_handover(file["handover"]),
@@ -97,6 +110,8 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
     file.report.raise_problems()
     for name, problem in misplaced_starts(scenario):
         file["robots"][name]["start"].problem(problem)
+    for (section, name), problem in contradictions(scenario):
+        file[section][name].problem(problem)
     file.report.raise_problems()
     return replace(scenario, warnings=(*(occupancy.warnings if occupancy else ()), *file.report.warnings))
 
@@ -131,14 +146,20 @@ class Request:
         file = self._file
         file.allow(REQUEST_KEYS)
         _check_counts(file, len(scenario.tasks) - closed_tasks, len(scenario.stations), len(scenario.robots))
-        if not any(file[key].entries() for key in ("tasks", "robots", "zones")):
+        has_charger = any(entry["charger"] for entry in file["stations"].entries().values())
+        if not (has_charger or any(file[key].entries() for key in ("tasks", "robots", "zones"))):
             file["tasks"].problem("is missing; give at least one, such as 'tasks: {t9: {do: scan, at: dock}}'")
         zones = _joined(scenario.zones, file["zones"], "zone", lambda _, entry: entry.polygon())
         stations = _joined(scenario.stations, file["stations"], "station", _station)
         robots = _robots(file["robots"], zones, scenario.robots) if file["robots"].entries() else scenario.robots
-        tasks = _tasks(file["tasks"], stations, scenario.tasks)
+        tasks = _tasks(file["tasks"], stations, robots, scenario.tasks)
         file.report.raise_problems()
-        return replace(scenario, zones=zones, stations=stations, robots=robots, tasks=tasks)
+        grown = replace(scenario, zones=zones, stations=stations, robots=robots, tasks=tasks)
+        for (section, name), problem in contradictions(grown):
+            if name in file[section].entries():
+                file[section][name].problem(problem)
+        file.report.raise_problems()
+        return grown
 
 
 def _joined(
@@ -260,22 +281,42 @@ def _robot(name: str, entry: Field, zones: Collection[str]) -> Robot:
         avoid=tuple(zone.reference(zones, "zone") for zone in entry["avoid"].one_or_many()),
         within=entry["within"].reference(zones, "zone") if entry["within"] else None,
         noise=Noise(*(entry["noise"][key].number(getattr(Noise, key), low=0, high=100) for key in NOISE_KEYS)),
+        in_service=entry["in_service"].flag(True),
+        capacity=entry["capacity"].integer(1, low=1, high=limits.MAX_TASKS),
+        battery=_battery(entry["battery"]) if entry["battery"] else None,
+    )
+
+
+def _battery(entry: Field) -> Battery:
+    entry.allow(BATTERY_KEYS)
+    return Battery(
+        level=entry["level"].number(Battery.level, low=0.001, high=1),
+        reserve=entry["reserve"].number(Battery.reserve, low=0, high=0.9),
+        driving=entry["driving"].number(low=1),
+        standing=entry["standing"].number(0, low=1) or None,
+        charging=entry["charging"].number(low=1),
     )
 
 
 def _station(name: str, entry: Field) -> Station:
     entry.allow(STATION_KEYS)
-    kinds = [kind for kind in STATION_KEYS if entry[kind]]
+    kinds = [kind for kind in STATION_KINDS if entry[kind]]
     if len(kinds) != 1:
         entry.problem("give exactly one of 'at: [x, y]', 'area: POLYGON' and 'around: POLYGON'")
         return Station(name, "at", shapely.Point(0, 0))
+    is_charger = entry["charger"].flag()
+    is_dock = entry["dock"].flag() or is_charger
     if kinds == ["at"]:
         point, yaw = entry["at"].pose()
-        return Station(name, "at", shapely.Point(point), yaw)
+        return Station(name, "at", shapely.Point(point), yaw, is_dock, is_charger)
+    if is_dock:
+        entry.problem(f"a {'charger' if is_charger else 'dock'} is a point; give 'at: [x, y, yaw]'")
     return Station(name, kinds[0], entry[kinds[0]].polygon())
 
 
-def _tasks(section: Field, stations: Collection[str], known: Mapping[str, Task]) -> dict[str, Task]:
+def _tasks(
+    section: Field, stations: Collection[str], robots: Collection[str], known: Mapping[str, Task]
+) -> dict[str, Task]:
     """The `known` tasks and those of the section."""
     tasks = dict(known)
     names = dict.fromkeys([*known, *section.entries()])
@@ -283,7 +324,7 @@ def _tasks(section: Field, stations: Collection[str], known: Mapping[str, Task])
         if name in known:
             entry.problem(f"a task '{name}' exists already; choose another name")
         else:
-            tasks[name] = _task(name, entry, stations, names)
+            tasks[name] = _task(name, entry, stations, robots, names)
     try:
         graphlib.TopologicalSorter({name: task.after for name, task in tasks.items()}).prepare()
     except graphlib.CycleError as error:
@@ -292,7 +333,7 @@ def _tasks(section: Field, stations: Collection[str], known: Mapping[str, Task])
     return tasks
 
 
-def _task(name: str, entry: Field, stations: Collection[str], tasks: Collection[str]) -> Task:
+def _task(name: str, entry: Field, stations: Collection[str], robots: Collection[str], tasks: Collection[str]) -> Task:
     entry.allow(TASK_KEYS)
     is_transport = bool(entry["from"] or entry["to"])
     crew = entry["robots"].integer(1, low=1, high=limits.MAX_ROBOTS)
@@ -311,4 +352,7 @@ def _task(name: str, entry: Field, stations: Collection[str], tasks: Collection[
         deadline=entry["deadline"].number(low=0) if entry["deadline"] else None,
         max_sigma=entry["max_sigma"].number(0, low=1e-4) or None,
         every=entry["every"].number(0, low=1) or None,
+        priority=entry["priority"].integer(0, low=-1_000_000, high=1_000_000),
+        by=tuple(dict.fromkeys(robot.reference(robots, "robot") for robot in entry["by"].one_or_many())),
+        seconds=entry["seconds"].number(low=0) if entry["seconds"] else None,
     )

@@ -1,8 +1,11 @@
 """The robots as the motion layer sees them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.scenario import Robot, first_distance
@@ -36,6 +39,37 @@ class Agent:
     @cached_property
     def docks(self) -> tuple[Point | None, ...]:
         return (self.robot.start.point, self.robot.end) if self.docked_reach != self.reach else ()
+
+    def driving(self, origin: Point, target: Point) -> float:
+        """Seconds for a straight piece; infinite if a rule forbids it."""
+        if (zoning := self.roadmap.zoning) is None or origin == target:
+            return self.drive.driving(math.dist(origin, target))
+        ruling = zoning.ruling(origin, target)
+        if not (ruling.is_allowed and self.roadmap.keeps_to_lanes(origin, target)):
+            return math.inf
+        if not ruling.limits:
+            return self.drive.driving(math.dist(origin, target))
+        return sum(drive.driving(metres) for drive, metres in self.drive.under(ruling.limits))
+
+    def profile(self, origin: Point, target: Point) -> list[tuple[float, float]]:
+        """As `Drive.profile`, within the speed limits."""
+        length = math.dist(origin, target)
+        if (zoning := self.roadmap.zoning) is None or not (limits := zoning.ruling(origin, target).limits):
+            return self.drive.profile(length)
+        knots = [(0.0, 0.0)]
+        for drive, metres in self.drive.under(limits):
+            time, done = knots[-1]
+            knots += [(time + seconds, done + share * metres / length) for seconds, share in drive.profile(metres)[1:]]
+        return knots
+
+    def bars_on(self, origin: Point, target: Point) -> list[tuple[int, float, float]]:
+        """Each bar that a piece passes, with the seconds after setting off at which it enters and leaves."""
+        if (zoning := self.roadmap.zoning) is None or not (bars := zoning.ruling(origin, target).bars):
+            return []
+        seconds, shares = zip(*self.profile(origin, target), strict=True)
+        metres = [share * math.dist(origin, target) for share in shares]
+        times = np.interp([section for _, section in bars], metres, seconds).tolist()
+        return [(bar, enters, leaves) for (bar, _), (enters, leaves) in zip(bars, times, strict=True)]
 
 
 def build_fleet(

@@ -5,8 +5,10 @@ never faster than Nav2 rounding the corner. One with an acceleration starts and 
 fast robot to rest more slowly than its wheels could, and so does its plan.
 """
 
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from cbtamp_ros.kernels.profile import Profile
@@ -68,6 +70,13 @@ class Drive:
     def driving(self, length: float) -> float:
         return self._timing.driving(length) if self.has_ramps else length / self.speed
 
+    def under(self, limits: Sequence[tuple[tuple[float, float], float]]) -> list[tuple["Drive", float]]:
+        """For a piece with a top speed from and to some metres: how it drives each part, and that part's length."""
+        return [
+            (_slowed(self, speed), sum(last - first for (first, last), _ in parts))
+            for speed, parts in itertools.groupby(limits, key=lambda limit: min(limit[1], self.speed))
+        ]
+
     def profile(self, length: float) -> list[tuple[float, float]]:
         """(seconds, share of the length) knots of one piece, between which the speed is constant."""
         if not self.has_ramps:
@@ -75,6 +84,11 @@ class Drive:
         profile = self.new_profile()
         profile.lay_out(length)
         return [(profile.seconds[knot], profile.metres[knot] / length) for knot in range(profile.knots)]
+
+
+@lru_cache(maxsize=256)
+def _slowed(drive: Drive, speed: float) -> Drive:
+    return replace(drive, speed=speed)
 
 
 @lru_cache(maxsize=256)

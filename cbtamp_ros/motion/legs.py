@@ -28,6 +28,13 @@ class SippState(NamedTuple):
 TimedRoute: TypeAlias = list[SippState]
 
 
+class Stay(NamedTuple):
+    start: float
+    end: float
+    bar: int
+    robot: int
+
+
 @dataclass(frozen=True, eq=False)
 class Leg:
     """Drive a route, turn to `yaw` if given, and stand until `end`, which may be never.
@@ -55,11 +62,28 @@ class Leg:
     @cached_property
     def busy_until(self) -> float:
         """When the robot last moves or works in this leg; 0 if it does neither."""
-        if self.action:
+        if self.action and self.action.task:
             return self.action.end
         last = self.route[-1]
         turning = self.agent.drive.turning(last.yaw, self.yaw)
         return last.time + turning if turning or len(self.route) > 1 else 0.0
+
+    @cached_property
+    def driving_seconds(self) -> float:
+        """With its turns."""
+        return sum(b[0] - a[0] for a, b in itertools.pairwise(self.rows()) if a[1:] != b[1:])
+
+    @cached_property
+    def stays(self) -> list[Stay]:
+        """Each time that it is within a bar of the zoning, in pieces."""
+        if (zoning := self.agent.roadmap.zoning) is None:
+            return []
+        stays, robot = [], self.agent.number
+        for here, there in itertools.pairwise(self.route):
+            left = there.left or 0.0
+            stays += [Stay(here.time, left, bar, robot) for bar in zoning.bars_at(here.point)]
+            stays += [Stay(left + a, left + b, bar, robot) for bar, a, b in self.agent.bars_on(here.point, there.point)]
+        return stays + [Stay(self.route[-1].time, self.end, bar, robot) for bar in zoning.bars_at(self.route[-1].point)]
 
     def rows(self) -> list[Row]:
         """Rows [t, x, y, yaw], up to the end of the last motion."""
@@ -68,7 +92,7 @@ class Leg:
         for here, there in itertools.pairwise(self.route):
             yaw, left = there.yaw or 0.0, there.left or 0.0
             rows.append((min(here.time + drive.turning(here.yaw, yaw), left), *here.point, yaw))
-            knots = drive.profile(math.dist(here.point, there.point))[:-1]
+            knots = self.agent.profile(here.point, there.point)[:-1]
             rows += [(left + seconds, *between(here.point, there.point, share), yaw) for seconds, share in knots]
             rows.append((there.time, *there.point, yaw))
         if self.yaw is not None and abs(wrap(self.yaw - (last.yaw or 0.0))) > 1e-9:
@@ -95,7 +119,7 @@ class Leg:
     def _driving(self, origin: Point, target: Point, left: float) -> list[Sweep]:
         agent, length = self.agent, math.dist(origin, target)
         sweeps = []
-        for (start, first), (end, last) in itertools.pairwise(agent.drive.profile(length)):
+        for (start, first), (end, last) in itertools.pairwise(agent.profile(origin, target)):
             count = math.ceil((last - first) * length / agent.cell)
             step, seconds = (last - first) / count, (end - start) / count
             vx, vy = (target[0] - origin[0]) * step / seconds, (target[1] - origin[1]) * step / seconds

@@ -16,10 +16,12 @@ from cbtamp_ros.motion.visits import TaskPlan
 _CLOSE_ENOUGH = 0.002  # of the cost without collisions: a plan this near it is not improved
 _REAL_GAIN = 0.001  # of the cost: a try that gains less counts as fruitless
 
+_FIRST = 1e9  # seconds by which an urgent visit is planned before others
 _LARGEST_GROUP = 5  # robots planned again at once; more undoes larger knots, and succeeds less often
 _FEW_VISITS = 60  # up to here a bold first try is cheap enough to risk
 # How often an improvement tries these, which help in narrow places and are wasted in the open.
 _GIVE_WAY_CHANCE, _BY_TIME_CHANCE = 0.6, 0.2
+_URGENT_CHANCE = 0.5  # that an improvement is for urgent work that is held up, and not for the objective
 
 
 class MotionPlanner:
@@ -49,6 +51,7 @@ class MotionPlanner:
         visits = self._task_plan.visits
         is_large = len(visits) > _FEW_VISITS  # a failed try is then too dear to risk
         in_order = any(visit.deadline < math.inf for visit in visits) or (is_large and self._task_plan.is_entangled)
+        in_order |= any(visit.urgency or visit.is_charge for visit in visits)
         for attempt in range(tries):
             table = Timetable(self._fleet, self._task_plan)
             careful = attempt % 2 != is_large
@@ -88,17 +91,27 @@ class MotionPlanner:
         return lambda number: min(ranks[robot] for robot in self._task_plan.visits[number].robots)
 
     def _by_time(self, noise: float) -> Callable[[int], float]:
-        return lambda number: self._task_plan.visits[number].planned + noise * self._rng.random()
+        visits = self._task_plan.visits
+        return lambda number: visits[number].planned + noise * self._rng.random() - _FIRST * visits[number].urgency
 
     def _regrets(self, table: Timetable) -> list[float]:
         """How much each robot's delay matters."""
         if late := table.lateness():
             return [sum(late.get(number, 0.0) for number in visits) for visits in self._task_plan.of_robot]
+        if shortfalls := table.shortfalls():
+            return [float(robot in shortfalls) for robot in self._everyone]
+        if self._holds_up_urgent_work(table) and self._rng.random() < _URGENT_CHANCE:
+            visits, alone = self._task_plan.visits, self.alone.spans
+            delays = [visit.urgency * (table.spans[n].end - alone[n].end) for n, visit in enumerate(visits)]
+            return [max(sum(delays[number] for number in own), 0.0) for own in self._task_plan.of_robot]
         if self._objective == "sum_of_costs":
             return [max(table.share_of_costs(r) - self.alone.share_of_costs(r), 0.0) for r in self._everyone]
         finishes = [table.busy_until(robot) for robot in self._everyone]
         floor = min(self.alone.makespan, 0.99 * max(finishes))
         return [max(finish - floor, 0.0) ** 2 for finish in finishes]
+
+    def _holds_up_urgent_work(self, table: Timetable) -> bool:
+        return table.urgency > self.alone.urgency * (1 + 5 * _CLOSE_ENOUGH)
 
     def _group(self, table: Timetable) -> list[int]:
         """A delayed robot, and some of those that hold it up."""
@@ -157,9 +170,10 @@ class MotionPlanner:
     ) -> Timetable | None:
         """Fill in the group's visits, giving up once that is sure to be worse than the rival by more than `grace`."""
         horizon = allowance = math.inf
-        if self._objective == "makespan" and not rival.lateness():
+        is_all_that_counts = not (rival.lateness() or rival.shortfalls() or self._holds_up_urgent_work(rival))
+        if self._objective == "makespan" and is_all_that_counts:
             horizon = rival.makespan + grace
-        elif self._objective == "sum_of_costs" and not rival.lateness():
+        elif self._objective == "sum_of_costs" and is_all_that_counts:
             allowance = sum(rival.share_of_costs(r) - self.alone.share_of_costs(r) for r in group) + grace + 0.1
         try:
             return PrioritizedPlanner(trial, self._router, self._rng, horizon=horizon, allowance=allowance).plan(order)

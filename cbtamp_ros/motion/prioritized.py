@@ -74,13 +74,13 @@ class PrioritizedPlanner:
     def _place_alone(self, number: int) -> None:
         table, visit = self._table, self._table.task_plan.visits[number]
         part = visit.parts[0]
-        self._reach(number, part, table.query(number, part))
+        self._reach(number, part, query := table.query(number, part))
         leg = table.legs[part.robot][-1]
-        table.spans[number] = WorkTime(leg.end - visit.seconds, leg.end)
+        table.spans[number] = WorkTime(leg.end - query.seconds, leg.end)
         if part.kind is None:
             table.pinned[part.robot] = part.goal
         else:
-            action = Action(part.kind, *table.spans[number], visit.task)
+            action = visit.action(part.kind, *table.spans[number])
             table.legs[part.robot] = (*table.legs[part.robot][:-1], replace(leg, action=action))
 
     def _place_together(self, number: int) -> None:
@@ -132,7 +132,10 @@ class PrioritizedPlanner:
     def _latest_start(self, number: int) -> float:
         task_plan, spans = self._table.task_plan, self._table.spans
         visit = task_plan.visits[number]
-        later_work = sum(task_plan.visits[n].seconds for n in task_plan.of_robot[visit.parts[0].robot] if n > number)
+        if visit.is_charge:  # its time is not fixed, and need not be within the makespan
+            return math.inf
+        later = (task_plan.visits[other] for other in task_plan.of_robot[visit.parts[0].robot] if other > number)
+        later_work = sum(each.seconds for each in later if each.task)
         followers = (spans[follower].start for follower in task_plan.followers[number] if follower in spans)
         return min([self._horizon - later_work, *followers]) - visit.seconds
 
@@ -150,7 +153,8 @@ class PrioritizedPlanner:
             return
         wished = Leg(agent, alone, math.inf if query.forever else soonest + query.seconds)
         others = Traffic(agent, (leg for other in range(len(table.fleet)) for leg in table.all_legs(other)))
-        blockers = tuple(dict.fromkeys(conflict.other for conflict in others.conflicts(wished)))
+        colliding = (conflict.other for conflict in others.conflicts(wished))
+        blockers = tuple(dict.fromkeys((*colliding, *others.in_the_way_by_rule(wished))))
         stuck = StuckError(table.task_plan, number, robot, blockers)
         try:
             if not reached and not (self._patience and self._make_way(robot, query)):
@@ -187,6 +191,7 @@ class PrioritizedPlanner:
                 table.legs, table.parking_legs = trial.legs, trial.parking_legs
                 return True
             soft.discard(trapped)
+            self._park_outside_bars(trapped)
         return displace and self._advance(robot, query, latest, displace=False)
 
     def _leg_with_parking(self, robot: int, query: PathQuery, latest: float, soft: set[int]) -> _LegWithParking | None:
@@ -200,7 +205,11 @@ class PrioritizedPlanner:
     def _in_the_way(self, new: _LegWithParking, soft: set[int]) -> list[int]:
         parking_legs = [parking_leg for other in sorted(soft) if (parking_leg := self._table.parking_legs[other])]
         traffic = Traffic(new.leg.agent, parking_legs)
-        return sorted({conflict.other for leg in new for conflict in traffic.conflicts(leg)})
+        in_the_way = {conflict.other for leg in new for conflict in traffic.conflicts(leg)}
+        if new.leg.stays or new.parking.stays:
+            everyone = self._table.traffic(new.leg.agent.number)
+            in_the_way |= soft.intersection(robot for leg in new for robot in everyone.in_the_way_by_rule(leg))
+        return sorted(in_the_way)
 
     def _evade(self, table: Timetable, robots: list[int]) -> int | None:
         """Give the robots new parking legs; return the first that has no way out."""
@@ -211,9 +220,20 @@ class PrioritizedPlanner:
             table.parking_legs[robot] = Leg(table.fleet[robot], parking, math.inf)
         return None
 
+    def _park_outside_bars(self, robot: int) -> None:
+        """One that stays in a zone with a limit, or by a passage, may keep others out for ever."""
+        table, agent = self._table, self._table.fleet[robot]
+        parked, zoning = table.parking_legs[robot], agent.roadmap.zoning
+        if not (parked and zoning and zoning.bars_at(parked.route[-1].point)) or robot in table.pinned:
+            return
+        if parking := self._router.parking(table.traffic(robot), table.finish(robot), shuns_bars=True):
+            table.parking_legs[robot] = Leg(agent, parking, math.inf)
+
     def _make_way(self, robot: int, query: PathQuery) -> bool:
         """Find single moves that bring the robot to its goal, and drive each as early as it can be driven."""
         table = self._table
+        for other in range(len(table.fleet)):
+            self._park_outside_bars(other)
         places = [parking_leg.route[-1].point for parking_leg in table.parking_legs if parking_leg]
         untangler = Untangler(table.fleet, {**table.pinned, robot: query.goal}, self._rng, self._router.budget)
         moves = untangler.solve(places, self._patience)
@@ -260,10 +280,10 @@ def ignoring_collisions(table: Timetable, router: Router, on_schedule: bool = Fa
         drives = [table.fleet[robot].drive for robot in visit.robots]
         ready = max(e.start(route[-1], drive) for e, route, drive in zip(queries, routes, drives, strict=True))
         start = queries[0].slot(max(ready, visit.planned if on_schedule else 0.0), math.inf)
-        table.spans[number] = WorkTime(start, start + visit.seconds)
+        table.spans[number] = WorkTime(start, start + queries[0].seconds)
         for (robot, goal, kind), route in zip(visit.parts, routes, strict=True):
-            action = Action(kind, *table.spans[number], visit.task) if kind else None
-            leg = Leg(table.fleet[robot], route, start + visit.seconds, goal.yaw, action)
+            action = visit.action(kind, *table.spans[number]) if kind else None
+            leg = Leg(table.fleet[robot], route, table.spans[number].end, goal.yaw, action)
             table.legs[robot] += (leg,)
             table.parking_legs[robot] = Leg(leg.agent, [leg.finish], math.inf)
     return table

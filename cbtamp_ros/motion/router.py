@@ -62,13 +62,13 @@ class Router:
             if query.start(route[-1], drive) <= latest:
                 yield route
 
-    def parking(self, traffic: Traffic, origin: SippState) -> TimedRoute | None:
+    def parking(self, traffic: Traffic, origin: SippState, shuns_bars: bool = False) -> TimedRoute | None:
         """The quickest way to a place where the robot can stay for ever: often, where it is."""
         start = traffic.settle(origin)
-        if start is None or start.until == math.inf:
+        if start is None or (start.until == math.inf and not shuns_bars):
             return start and [start]
-        route = next(Search(traffic, None, (), math.inf, self.budget).routes(start), None)
-        return route and Smoother(traffic, self.budget).smooth(route, 1)
+        route = next(Search(traffic, None, (), math.inf, self.budget, shuns_bars).routes(start), None)
+        return route and Smoother(traffic, self.budget).smooth(route, 0 if shuns_bars else 1)
 
     def shortest(self, agent: Agent, origin: Point, query: PathQuery) -> list[Point]:
         """The corners of the taut shortest path, to the spot that suits the next leg best; none if there is no way."""
@@ -83,7 +83,7 @@ class Router:
             return points
         empty = Traffic(agent)
         smoother = Smoother(empty, self.budget)
-        origin = SippState(points[0], None, 0.0)
+        origin = SippState(points[0], None, zoning.last_opening if (zoning := agent.roadmap.zoning) else 0.0)
         route = smoother.shortcut(follow(empty, origin, points) or [])
         if len(query.goal.spots) > 1 and len(route) > 1:
             route = smoother.tighten(route, 1)
@@ -97,7 +97,7 @@ class Router:
         points = [state.point for state in route]
         for index in range(max(len(route) - 3, 0), len(route) - 1):
             starts = np.broadcast_to(route[index].point, goal.points.shape)
-            times = route[index].time + (np.hypot(*(goal.points - starts).T) + onward) / agent.drive.speed
+            times = route[index].time + (goal.roadmap.straight_costs(starts, goal.points) + onward) / agent.drive.speed
             times[~goal.roadmap.space.passable(starts, goal.points)] = math.inf
             if times.min() < best:
                 best = times.min()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from cbtamp_ros.model.budget import Budget
-from cbtamp_ros.model.geometry import bearing
+from cbtamp_ros.model.geometry import Point, bearing
 from cbtamp_ros.motion.collision import Interval
 from cbtamp_ros.motion.drive import Drive
 from cbtamp_ros.motion.legs import SippState, TimedRoute
@@ -53,15 +53,22 @@ class Search:
     """A* over (node, safe interval). An edge is tested against the traffic only when it reaches the queue's front.
 
     Without a query it looks for the nearest place to stay for ever. Spots are numbered ~0, ~1 and so on, to tell
-    them from roadmap nodes; `extras` is the time that each adds to the robot's next leg.
+    them from roadmap nodes; `extras` is the time that each adds to the robot's next leg. A robot that `shuns_bars`
+    stays nowhere that it would keep another out of a zone.
     """
 
     def __init__(
-        self, traffic: Traffic, query: PathQuery | None, extras: Sequence[float], latest: float, budget: Budget
+        self,
+        traffic: Traffic,
+        query: PathQuery | None,
+        extras: Sequence[float],
+        latest: float,
+        budget: Budget,
+        shuns_bars: bool = False,
     ) -> None:
         self._traffic, self._query, self._extras, self._budget = traffic, query, extras, budget
         self._drive, self._roadmap = traffic.agent.drive, traffic.agent.roadmap
-        self._latest = latest
+        self._latest, self._shuns_bars = latest, shuns_bars
         edge = self._roadmap.typical_edge
         self._edge_seconds = self._drive.driving(edge) + self._drive.turning(0, _TYPICAL_BEND)
         self._pace = _HASTE * self._edge_seconds / edge
@@ -92,12 +99,16 @@ class Search:
             self._reached[node, state.until] = state.time
             if next(steps) % _CHUNK == 0:
                 self._budget.spend(_CHUNK)
-            if node < 0 or (self._query is None and state.until == math.inf):
+            if node < 0 or (self._query is None and state.until == math.inf and self._may_stay(state.point)):
                 yield _unwind(trail)
                 continue
             self._offer(trail, self._roadmap.neighbours(node))
             if self._query and node in self._query.goal.entries:
                 self._offer(trail, [(~spot, length) for spot, length in self._query.goal.entries[node]])
+
+    def _may_stay(self, point: Point) -> bool:
+        zoning = self._roadmap.zoning
+        return not (zoning and zoning.bars_at(point)) if self._shuns_bars else self._roadmap.may_rest(point)
 
     def _first_slot(self, now: float) -> float:
         """No route can start the work sooner. Until then every way is as good as any, so the search can be greedy."""
@@ -147,7 +158,8 @@ class Search:
         state, query = trail[0], self._query
         point = query.goal.spots[~node] if query and node < 0 else self._roadmap.coordinates[node]
         intervals = self._traffic.safe_intervals(point)
-        seconds = self._drive.driving(math.dist(state.point, point))
+        if (seconds := self._traffic.agent.driving(state.point, point)) == math.inf:
+            return None
         soonest = state.time + seconds
         for number in range(first, len(intervals)):
             start, end = intervals[number]

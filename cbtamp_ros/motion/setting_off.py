@@ -1,18 +1,19 @@
 """Searches find the earliest arrival. For a task that is booked for much later, a robot had better stay where it is."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 import numpy as np
 
 from cbtamp_ros.model.plan import Action, RobotPlan
-from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.model.scenario import Robot, Scenario, first_distance
 from cbtamp_ros.motion.drive import Drive
 from cbtamp_ros.motion.timetable import robot_plan
 from cbtamp_ros.validation.separation import closest_approach
+from cbtamp_ros.validation.zones import spells_in
 from cbtamp_ros.world.space import TOUCH
 from cbtamp_ros.world.walls import Walls
+from cbtamp_ros.world.zoning import Zoning
 
 _NOTICE, _NOTICE_SHARE = 5.0, 0.1  # seconds, and share of the way, by which a robot is early all the same
 _LEAST_DELAY = 15.0  # seconds; a shorter wait at a station hinders nobody much
@@ -29,10 +30,10 @@ def setting_off_when_due(scenario: Scenario, plans: Mapping[str, RobotPlan]) -> 
     plans, walls = dict(plans), cache(partial(Walls.of, scenario))  # most plans never need them
     for name, robot in scenario.robots.items():
         free_at = robot.ready_at
-        for action in plans[name].task_actions:
-            is_booked = scenario.tasks[str(action.task)].release - free_at > _LEAST_DELAY
+        for action in plans[name].stops:
+            is_booked = action.task and scenario.tasks[action.task].release - free_at > _LEAST_DELAY
             later = _delayed(scenario, walls, robot, plans[name], free_at, action) if is_booked else None
-            if later and _keeps_clear(scenario, robot, later, plans):
+            if later and _keeps_clear(scenario, robot, later, plans) and _keeps_rules(scenario, robot, later, plans):
                 plans[name] = later
             free_at = action.end
     return plans
@@ -58,14 +59,27 @@ def _delayed(
         *((time + delay, x, y, yaw) for time, x, y, yaw in way),
         *(row for row in rows if row[0] > arrival + delay),
     ]
-    return robot_plan(rows, plan.task_actions)
+    return robot_plan(rows, plan.stops)
 
 
 def _keeps_clear(scenario: Scenario, robot: Robot, plan: RobotPlan, plans: Mapping[str, RobotPlan]) -> bool:
     for name, other in scenario.robots.items():
-        needed = min(robot.size + other.size, math.dist(robot.start.point, other.start.point)) - TOUCH
+        needed = min(robot.size + other.size, first_distance(robot, other)) - TOUCH
         headway = max(Drive.of(each).headway for each in (robot, other))
         for shift in {-headway, 0.0, headway} if other is not robot else ():
             if closest_approach(RobotPlan(plan.path + np.array([shift, 0, 0, 0])), plans[name])[0] < needed:
+                return False
+    return True
+
+
+def _keeps_rules(scenario: Scenario, robot: Robot, plan: RobotPlan, plans: Mapping[str, RobotPlan]) -> bool:
+    """A later start uses no more of a battery. But it must meet nobody new in a zone or at a passage."""
+    zoning, headway = Zoning.of(scenario), Drive.of(robot).headway
+    for bar in (bars := zoning.bars if zoning else []):
+        watched = bars[bar.watches].shape
+        theirs = [each for name in plans if name != robot.name for each in spells_in(plans[name].path, watched)]
+        before = spells_in(plans[robot.name].path, bar.shape)
+        for start, end in set(spells_in(plan.path, bar.shape)) - set(before):
+            if sum(first < end + headway and last > start - headway for first, last in theirs) >= bar.crowd:
                 return False
     return True

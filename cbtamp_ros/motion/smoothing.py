@@ -36,6 +36,7 @@ class Smoother:
     def __init__(self, traffic: Traffic, budget: Budget, final_yaw: float | None = None) -> None:
         self._traffic, self._budget, self._final_yaw = traffic, budget, final_yaw
         self._drive, self._space = traffic.agent.drive, traffic.agent.roadmap.space
+        self._is_zoned = traffic.agent.roadmap.zoning is not None
         # Real robots gain nothing from many tiny corners.
         self._worthwhile = 0.1 if self._drive.turn_rate else 0.015 * self._space.size / 0.3 / self._drive.speed
         self._shortest_piece = 0.1 if self._drive.turn_rate else 1e-3
@@ -89,7 +90,7 @@ class Smoother:
     def _better_ways(self, before: Point, corner: Point, after: Point) -> Iterator[Sequence[Point]]:
         """Points to pass instead of a corner, clear of walls, the fastest first."""
         now = self._seconds(before, corner, after)
-        if now - self._seconds(before, after) < 1e-9:
+        if now - (direct := self._seconds(before, after)) < 1e-9 and not (self._is_zoned and direct > now + 1e-9):
             yield ()  # a corner in a straight line
             return
         size, leg_in, leg_out = self._space.size, math.dist(before, corner), math.dist(corner, after)
@@ -114,7 +115,7 @@ class Smoother:
             length = math.dist(points[index], points[index + 1])
             if length < self._shortest_piece and len(points) > 2:
                 total += self._worthwhile * 10
-            total += self._drive.driving(length)
+            total += self._traffic.agent.driving(points[index], points[index + 1])
             if self._drive.turn_rate:
                 heading = bearing(points[index], points[index + 1])
                 total += self._drive.turning(yaw, heading)

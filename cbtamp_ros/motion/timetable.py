@@ -11,12 +11,14 @@ import numpy as np
 from cbtamp_ros.model.plan import Action, RobotPlan, Row
 from cbtamp_ros.model.scenario import Objective
 from cbtamp_ros.motion.agents import Agent
+from cbtamp_ros.motion.endurance import Shortfall, level_after, shortfall
 from cbtamp_ros.motion.legs import Leg, SippState
 from cbtamp_ros.motion.search import PathQuery
 from cbtamp_ros.motion.traffic import INSTANT, Conflict, Traffic
-from cbtamp_ros.motion.visits import Part, TaskPlan
+from cbtamp_ros.motion.visits import Part, TaskPlan, Visit
 from cbtamp_ros.roadmap.goals import Goal
 
+_AS_URGENT = 0.002  # share within which urgent tasks count as ending equally soon
 _TIE_BREAK = 1e-3  # more trades a little of the objective for less driving
 
 
@@ -26,15 +28,22 @@ class WorkTime(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """Compared as a tuple: deadlines come before the objective."""
+    """Deadlines and batteries come first, then the weighted ends of urgent tasks, and then the objective."""
 
     lateness: float
     value: float
+    urgency: float = 0.0
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        return self.lateness, self.urgency, self.value
 
     def beats(self, other: "Cost", share: float = 0.0) -> bool:
         """Whether this is better by more than a share of the other's value."""
         if abs(self.lateness - other.lateness) > INSTANT:
             return self.lateness < other.lateness
+        if abs(self.urgency - other.urgency) > max(share, _AS_URGENT) * other.urgency:
+            return self.urgency < other.urgency
         return self.value < other.value * (1 - share) - INSTANT
 
 
@@ -103,13 +112,32 @@ class Timetable:
         sharing = self.task_plan.at_station.get(visit.station or "", ())
         return PathQuery(
             goal=part.goal,
-            seconds=visit.seconds,
+            seconds=self._charging_seconds(part.robot, visit) if visit.is_charge else visit.seconds,
             earliest=max([visit.release, *(self.spans[earlier].end for earlier in visit.after)]),
             busy=sorted(self.spans[other] for other in sharing if other in self.spans),
-            settle=0.0 if visit.task is None else self.fleet[part.robot].drive.settle,
-            forever=visit.task is None,
+            settle=0.0 if visit.is_homing else self.fleet[part.robot].drive.settle,
+            forever=visit.is_homing,
             onward=self.task_plan.next_goal(part.robot, number),
         )
+
+    def _charging_seconds(self, robot: int, visit: Visit) -> float:
+        """The robot makes up for whatever more it has used than was planned, or less."""
+        battery = self.fleet[robot].robot.battery
+        if battery is None:
+            return visit.seconds
+        level = level_after(battery, self.legs[robot])
+        return max(visit.seconds + (visit.level - level) * battery.charging, 0.0)
+
+    def shortfalls(self) -> dict[int, Shortfall]:
+        """For each robot whose battery gets too low."""
+        batteries = {agent.number: battery for agent in self.fleet if (battery := agent.robot.battery)}
+        makespan = self.makespan if batteries else 0.0
+        found = {robot: shortfall(battery, self.all_legs(robot), makespan) for robot, battery in batteries.items()}
+        return {robot: each for robot, each in found.items() if each}
+
+    @property
+    def urgency(self) -> float:
+        return sum(self.task_plan.visits[number].urgency * self.spans[number].end for number in self.task_plan.urgent)
 
     def is_done(self, robot: int) -> bool:
         return all(number in self.spans for number in self.task_plan.of_robot[robot][-1:])
@@ -148,7 +176,8 @@ class Timetable:
         driving = sum(leg.length / leg.agent.drive.speed for robot in robots for leg in self.all_legs(robot))
         total = self.sum_of_costs if objective == "sum_of_costs" else 0.0
         value = objective_value(objective, [self.busy_until(robot) for robot in robots], total, driving)
-        return Cost(sum(self.lateness().values()), value)
+        lateness = sum(self.lateness().values()) + sum(each.seconds for each in self.shortfalls().values())
+        return Cost(lateness, value, self.urgency)
 
     @property
     def sum_of_costs(self) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cbtamp_ros.model.geometry import Point, bearing, between
 from cbtamp_ros.motion.agents import Agent
+from cbtamp_ros.motion.bars import Closures
 from cbtamp_ros.motion.collision import Interval, Sweep, gaps_between, overlap, unsafe_departures
 from cbtamp_ros.motion.legs import Cell, Leg, SippState
 
@@ -28,17 +29,20 @@ class Traffic:
     def __init__(self, agent: Agent, legs: Iterable[Leg] = (), since: float = 0.0) -> None:
         self.agent = agent
         self._headway = max(agent.headway)
-        self._grids = [leg.cells for leg in legs if leg.agent is not agent and leg.end + self._headway >= since]
+        others = [leg for leg in legs if leg.agent is not agent and leg.end + self._headway >= since]
+        self._grids, zoning = [leg.cells for leg in others], agent.roadmap.zoning
+        self._closures = Closures(agent, zoning, others) if zoning and zoning.bars else None
         self._nearby: dict[Cell | tuple[Cell, ...], list[Sweep]] = {}
         self._intervals: dict[Point, list[Interval]] = {}
 
     def safe_intervals(self, point: Point) -> list[Interval]:
         """When the robot may stand at a point."""
-        if not self._grids:
+        if not (self._grids or self._closures):
             return _ALWAYS
         if (known := self._intervals.get(point)) is None:
             sweeps = self._in_cell(self._cell(point))
             blocked = [hit for hit, _ in self._passing(point, sweeps, point in self.agent.docks)]
+            blocked += self._closures.at(point) if self._closures else []
             known = self._intervals[point] = gaps_between(blocked) if blocked else _ALWAYS
         return known
 
@@ -58,9 +62,16 @@ class Traffic:
         if drive.turn_rate:
             yaw = bearing(state.point, point)
             ready += drive.turning(state.yaw, yaw)
-        seconds = drive.driving(length)
+        if (seconds := self.agent.driving(state.point, point)) == math.inf:
+            return None
         left, latest = max(ready, safe_from - seconds), min(state.until, safe_until - seconds) + INSTANT
-        if self._grids and left <= latest:
+        if self._closures:
+            latest = latest if self.agent.roadmap.may_rest(state.point) else min(latest, ready + INSTANT)
+            tried = -math.inf
+            while tried < left <= latest and left < math.inf:
+                tried = self._departure(state.point, point, length, left, latest)
+                left = self._closures.departure(state.point, point, tried)
+        elif self._grids and left <= latest:
             left = self._departure(state.point, point, length, left, latest)
         return SippState(point, yaw, left + seconds, safe_until, left) if left <= latest and left < math.inf else None
 
@@ -86,6 +97,10 @@ class Traffic:
                     unsafe = unsafe_departures(own.x, own.y, own.vx, own.vy, own.end - own.start, other, reach)
                     if unsafe and unsafe.start - headway + INSTANT < own.start < unsafe.end + headway - INSTANT:
                         yield Conflict(own.robot, other.robot, own.start, (own.mid_x, own.mid_y))
+
+    def in_the_way_by_rule(self, leg: Leg) -> Iterator[int]:
+        """The robots with which a finished leg of this robot would share a passage, or overfill a zone."""
+        return self._closures.crowding(leg) if self._closures else iter(())
 
     def _reach(self, other: Sweep, docked: bool) -> float:
         return (self.agent.docked_reach if docked and other.docked else self.agent.reach)[other.robot]
@@ -127,7 +142,7 @@ class Traffic:
         """The first safe time from `time` on to set off; later than `latest` if there is none until then."""
         agent, (x, y), (target_x, target_y) = self.agent, origin, target
         dx, dy = (target_x - x) / length, (target_y - y) / length
-        seconds, margin = agent.drive.driving(length), self._headway
+        seconds, margin = agent.driving(origin, target), self._headway
         docked = origin in agent.docks or target in agent.docks
         blocked: list[Interval] = []
         for sweep in self._along(origin, target, length):
@@ -141,7 +156,7 @@ class Traffic:
             if abs(aside) >= near or ahead <= -near or ahead >= length + near:
                 continue
             reach, headway = self._reach(sweep, docked), agent.headway[sweep.robot]
-            for (start, first), (end, last) in itertools.pairwise(agent.drive.profile(length)):
+            for (start, first), (end, last) in itertools.pairwise(agent.profile(origin, target)):
                 speed, done = (last - first) * length / (end - start), first * length
                 hit = unsafe_departures(x + dx * done, y + dy * done, dx * speed, dy * speed, end - start, sweep, reach)
                 if hit and hit.end + headway - start > time:

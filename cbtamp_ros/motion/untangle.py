@@ -79,12 +79,12 @@ class Untangler:
     def _destinations(self, robot: int, places: _Places) -> list[Point]:
         agent, roadmap = self._fleet[robot], self._fleet[robot].roadmap
         self._budget.spend(30 + len(roadmap.points) / 100)
-        weights = roadmap.arc_lengths.copy()
+        weights = roadmap.arc_costs.copy()
         for other, place in enumerate(places):
             if other != robot:
                 weights[self._arcs_covered(roadmap, place, agent.reach[other])] = math.inf
-        field = roadmap.field([self._open_links(robot, places[robot], places)], weights)
-        reachable = np.flatnonzero(np.isfinite(field.distance))
+        field = roadmap.field_from([self._open_links(robot, places[robot], places)], weights)
+        reachable = np.flatnonzero(np.isfinite(field.distance) & roadmap.is_for_resting)
         if not len(reachable):
             return []
         reachable = reachable[np.argsort(field.distance[reachable], kind="stable")]
@@ -92,7 +92,8 @@ class Untangler:
         destinations = []
         if robot in self._astray(places):
             spots = self._goals[robot].spots
-            distance, spot = min((field.best_link(self._open_links(robot, s, places)).distance, s) for s in spots)
+            links = [self._open_links(robot, spot, places, is_inward=True) for spot in spots]
+            distance, spot = min((field.best_link(each).distance, s) for each, s in zip(links, spots, strict=True))
             destinations += [spot] if distance < math.inf else []
         nodes = [
             *self._refuges(robot, places, reachable),
@@ -107,9 +108,9 @@ class Untangler:
             self._covered[key] = roadmap.arcs_near(shapely.Point(place), reach + 1e-5)
         return self._covered[key]
 
-    def _open_links(self, robot: int, point: Point, places: _Places) -> Links:
+    def _open_links(self, robot: int, point: Point, places: _Places, is_inward: bool = False) -> Links:
         agent = self._fleet[robot]
-        links = agent.roadmap.links(point)
+        links = agent.roadmap.links_into(point) if is_inward else agent.roadmap.links(point)
         ends = agent.roadmap.points[links.nodes]
         lines = shapely.linestrings(np.stack([np.broadcast_to(point, ends.shape), ends], axis=1))
         is_open = np.ones(len(ends), dtype=bool)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cbtamp_ros.model.plan import ActionKind
+from cbtamp_ros.model.plan import Action, ActionKind
 from cbtamp_ros.roadmap.goals import Goal
 
 
@@ -21,6 +21,8 @@ class Visit:
     """Something that one or more robots do together, at one time.
 
     `after` holds the numbers of earlier visits that must end first, and `planned` the task planner's start time.
+    Each second until it ends counts by its `urgency`. The `seconds` of a charge are for a robot that sets off for it
+    with its battery at `level`.
     """
 
     parts: tuple[Part, ...]
@@ -31,10 +33,23 @@ class Visit:
     deadline: float = math.inf
     after: tuple[int, ...] = ()
     planned: float = 0.0
+    urgency: float = 0.0
+    level: float = 0.0
 
     @property
     def robots(self) -> list[int]:
         return [part.robot for part in self.parts]
+
+    def action(self, kind: ActionKind, start: float, end: float) -> Action:
+        return Action(kind, start, end, self.task, self.station if self.is_charge else None)
+
+    @property
+    def is_homing(self) -> bool:
+        return self.parts[0].kind is None
+
+    @property
+    def is_charge(self) -> bool:
+        return self.parts[0].kind == "charge"
 
     @property
     def completes(self) -> bool:
@@ -50,6 +65,7 @@ class TaskPlan:
         self.of_robot: list[list[int]] = [[] for _ in range(robots)]
         self.at_station: dict[str, list[int]] = {}
         self.followers: list[list[int]] = [[] for _ in visits]
+        self.urgent = [number for number, visit in enumerate(visits) if visit.urgency]
         self._needs: list[set[int]] = []
         for number, visit in enumerate(visits):
             previous = [self.of_robot[robot][-1] for robot in visit.robots if self.of_robot[robot]]
@@ -88,6 +104,7 @@ class TaskPlan:
         """The robots' visits, lowest rank first as far as their order allows.
 
         A visit inherits the rank of one that waits for it. Drives to an `end` come last: they take a place for ever.
+        Before them come the charges that no work waits for.
         """
         chosen = sorted({number for robot in robots for number in self.of_robot[robot]})
         ranks = {number: rank(number) for number in chosen}
@@ -97,7 +114,7 @@ class TaskPlan:
             for needed in needs[number]:
                 ranks[needed] = min(ranks[needed], ranks[number])
                 unlocks[needed].append(number)
-        keys = {number: (self.visits[number].task is None, ranks[number], number) for number in chosen}
+        keys = {number: (self._stage(number), ranks[number], number) for number in chosen}
         ready = sorted(keys[number] for number in chosen if not needs[number])
         order = []
         while ready:
@@ -107,3 +124,9 @@ class TaskPlan:
                 if not needs[waiting]:
                     heapq.heappush(ready, keys[waiting])
         return order
+
+    def _stage(self, number: int) -> int:
+        visit = self.visits[number]
+        if visit.is_charge:
+            return not any(self.visits[later].task for later in self.of_robot[visit.robots[0]] if later > number)
+        return 2 * visit.is_homing

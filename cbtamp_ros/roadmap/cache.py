@@ -12,15 +12,20 @@ from cbtamp_ros.model.scenario import Robot, Scenario, Station
 from cbtamp_ros.roadmap.goals import Goal, standing_room, station_spots
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.roadmap.sampling import sample_roadmap
+from cbtamp_ros.roadmap.zoned import ZonedRoadmap
 from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
+from cbtamp_ros.world.zoning import Zoning
 
 Value = TypeVar("Value")
 _MOST_HANDY = 24  # such spots per station; each spares a move, and slows every search for the station
 
 
 class RoadmapCache:
-    """One roadmap per robot size, margin and set of zones. Pass the same cache to every `plan()` on a site."""
+    """One roadmap per robot size, margin and set of zones, and under a site's rules per speed.
+
+    Pass the same cache to every `plan()` on a site.
+    """
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = seed
@@ -28,15 +33,21 @@ class RoadmapCache:
         self._blockages: Hashable = None
         self._lasting: dict[Hashable, Roadmap] = {}
         self._blocked: dict[Hashable, Roadmap] = {}
+        self._zoning: Zoning | None = None
+        self._zoned: dict[Hashable, Roadmap] = {}
         self._goals: dict[tuple[Roadmap, Station, float, float], Goal] = {}
 
     def get(self, scenario: Scenario, robot: Robot, budget: Budget | None = None) -> Roadmap:
         self._forget_outdated(scenario)
         key = _kind(scenario, robot)
         lasting = _cached(self._lasting, key, lambda: self._build(scenario, robot, budget or Budget()))
-        if not scenario.blockages:
-            return lasting
-        return _cached(self._blocked, key, lambda: lasting.around(scenario.blockages))
+        plain = lasting
+        if scenario.blockages:
+            plain = _cached(self._blocked, key, lambda: lasting.around(scenario.blockages))
+        if (zoning := self._zoning) is None:
+            return plain
+        docks = tuple(station for station in scenario.stations.values() if station.dock)
+        return _cached(self._zoned, (key, robot.speed, docks), lambda: ZonedRoadmap(plain, zoning, robot.speed, docks))
 
     def goal(self, roadmap: Roadmap, station: Station, reach: float, stops: Floats, inset: float = 0.0) -> Goal:
         """`stops` are points where robots stand anyway. Those at the station become spots, which spares a move."""
@@ -52,8 +63,11 @@ class RoadmapCache:
         site = scenario.bounds, scenario.map, scenario.solids, scenario.keepout
         if site != self._site:
             self._lasting.clear()
-        if site != self._site or scenario.blockages != self._blockages:
+        if is_changed := site != self._site or scenario.blockages != self._blockages:
             self._blocked.clear()
+        zoning = Zoning.of(scenario)
+        if is_changed or (zoning and zoning.key) != (self._zoning and self._zoning.key):
+            self._zoning, self._zoned = zoning, {}
             self._goals = {key: goal for key, goal in self._goals.items() if key[0] in self._lasting.values()}
         self._site, self._blockages = site, scenario.blockages
 

@@ -23,7 +23,8 @@ class Goal:
     def __init__(self, roadmap: Roadmap, spots: Sequence[Point], yaw: float | None = None) -> None:
         roadmap.link_all(spots)
         self.roadmap = roadmap
-        self.spots = tuple(spot for spot in spots if len(roadmap.links(spot).nodes))
+        linked = (spot for spot in spots if len(roadmap.links(spot).nodes) or len(roadmap.links_into(spot).nodes))
+        self.spots = tuple(filter(roadmap.may_rest, linked))
         self.points: Floats = np.array(self.spots).reshape(-1, 2)
         self.yaw = yaw
         self._single: dict[Point, Goal] = {}
@@ -35,14 +36,14 @@ class Goal:
 
     @cached_property
     def field(self) -> DistanceField:
-        return self.roadmap.field([self.roadmap.links(spot) for spot in self.spots])
+        return self.roadmap.field([self.roadmap.links_into(spot) for spot in self.spots])
 
     @cached_property
     def entries(self) -> dict[int, list[tuple[int, float]]]:
         """For each roadmap node that is linked to spots: (spot number, distance) pairs."""
         entries: dict[int, list[tuple[int, float]]] = {}
         for number, spot in enumerate(self.spots):
-            links = self.roadmap.links(spot)
+            links = self.roadmap.links_into(spot)
             for node, length in zip(links.nodes.tolist(), links.lengths.tolist(), strict=True):
                 entries.setdefault(node, []).append((number, length))
         return entries
@@ -53,10 +54,8 @@ class Goal:
     def distances_to_spots(self, point: Point) -> Floats:
         if len(self.spots) == 1:
             return np.array([self.distance_from(point)])
-        field = self.roadmap.field([self.roadmap.links(point)])
-        return np.array(
-            [field.best_link(self.roadmap.links(spot)).distance if spot != point else 0.0 for spot in self.spots]
-        )
+        field, links = self.roadmap.field_from([self.roadmap.links(point)]), self.roadmap.links_into
+        return np.array([field.best_link(links(spot)).distance if spot != point else 0.0 for spot in self.spots])
 
     def path_from(self, point: Point, field: DistanceField | None = None) -> list[Point]:
         """The shortest way along the roadmap from a point to a spot, by this goal's field or a weighted one."""

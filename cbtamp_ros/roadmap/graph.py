@@ -4,8 +4,9 @@ Starts and stations are no nodes: any point is linked to the nodes in its sight 
 therefore serves every replan on a site.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from cbtamp_ros.model.geometry import Floats, Ints, Point, Shape, distances, outlines
+from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, Shape, distances, outlines
 from cbtamp_ros.world.space import TOUCH, FreeSpace
+from cbtamp_ros.world.zoning import Zoning
 
 if TYPE_CHECKING:
     import networkx
@@ -59,7 +61,14 @@ class DistanceField(NamedTuple):
 
 
 class Roadmap:
-    """An undirected graph of free `points`. An *arc* is one direction of an edge, numbered by the node it leaves."""
+    """An undirected graph of free `points`. An *arc* is one direction of an edge, numbered by the node it leaves.
+
+    Here each arc costs its length, and links lead both ways. That is not so under a `zoning`, which also has `lanes`:
+    for each dock, the one point from which robots drive on to it.
+    """
+
+    zoning: Zoning | None = None
+    lanes: Mapping[Point, Point] = MappingProxyType({})
 
     def __init__(self, space: FreeSpace, points: Floats, edges: Ints) -> None:
         self.space = space
@@ -69,6 +78,7 @@ class Roadmap:
         arcs = np.concatenate([edges, edges[:, ::-1]])
         self.arcs: Ints = arcs[np.argsort(arcs[:, 0], kind="stable")]
         self.arc_lengths: Floats = np.hypot(*(points[self.arcs[:, 0]] - points[self.arcs[:, 1]]).T)
+        self.arc_costs = self.arc_lengths
         self.first_arc: Ints = np.searchsorted(self.arcs[:, 0], np.arange(len(points) + 1))
         self.typical_edge = float(np.median(self.arc_lengths)) if len(edges) else space.size
         self.index = KDTree(points)
@@ -86,10 +96,10 @@ class Roadmap:
         return graph
 
     def neighbours(self, node: int) -> list[tuple[int, float]]:
-        """(node, edge length) pairs, as plain Python for the inner loop of a search."""
+        """(node, cost) pairs, as plain Python for the inner loop of a search."""
         if (found := self._neighbours.get(node)) is None:
             arcs = slice(self.first_arc[node], self.first_arc[node + 1])
-            found = list(zip(self.arcs[arcs, 1].tolist(), self.arc_lengths[arcs].tolist(), strict=True))
+            found = list(zip(self.arcs[arcs, 1].tolist(), self.arc_costs[arcs].tolist(), strict=True))
             self._neighbours[node] = found
         return found
 
@@ -97,6 +107,24 @@ class Roadmap:
         if point not in self._links:
             self.link_all([point])
         return self._links[point]
+
+    def links_into(self, point: Point) -> Links:
+        return self.links(point)
+
+    def may_rest(self, point: Point) -> bool:
+        return self.zoning is None or self.zoning.may_rest(point)
+
+    @cached_property
+    def is_for_resting(self) -> Bools:
+        return np.array([*map(self.may_rest, self.coordinates)], dtype=bool)
+
+    def keeps_to_lanes(self, origin: Point, target: Point) -> bool:
+        lanes = self.lanes
+        return origin == target or (lanes.get(origin, target) == target and lanes.get(target, origin) == origin)
+
+    def straight_costs(self, starts: Floats, ends: Floats) -> Floats:
+        """Of straight ways that are clear of walls."""
+        return np.asarray(np.hypot(*(ends - starts).T))
 
     def link_all(self, points: Sequence[Point]) -> None:
         """Work out `links` for many points at once. One too close to a wall gets links that lead no closer."""
@@ -122,13 +150,17 @@ class Roadmap:
             points = points[seen.sum(axis=1) < 3]
 
     def field(self, sources: Sequence[Links], weights: Floats | None = None) -> DistanceField:
-        """Shortest ways to the nearest of some linked points. `weights` replace `arc_lengths`; infinity closes."""
+        """Shortest ways to the nearest of some linked points. `weights` replace `arc_costs`; infinity closes."""
+        return self.field_from(sources, weights)
+
+    def field_from(self, sources: Sequence[Links], weights: Floats | None = None) -> DistanceField:
+        """Likewise, the ways from the points."""
         count = len(self.points)
         start = np.full(count, np.inf)
         for links in sources:
             start[links.nodes] = np.minimum(start[links.nodes], links.lengths)
         linked = np.flatnonzero(np.isfinite(start))
-        data = np.concatenate([self.arc_lengths if weights is None else weights, start[linked]]) + 1e-9
+        data = np.concatenate([self.arc_costs if weights is None else weights, start[linked]]) + 1e-9
         columns = np.concatenate([self.arcs[:, 1], linked]).astype(np.int32)
         rows = np.append(self.first_arc, len(data)).astype(np.int32)
         graph = csr_matrix((data, columns, rows), (count + 1, count + 1))

@@ -14,10 +14,11 @@ from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.files import user_path
 from cbtamp_ros.model.plan import Plan, measure
 from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.site_keys import SITE_KEYS, TOUR_KEYS, refuse_site_keys, site_keys
 from cbtamp_ros.motion.prioritized import StuckError
 from cbtamp_ros.motion.setting_off import setting_off_when_due
 from cbtamp_ros.roadmap.cache import RoadmapCache
-from cbtamp_ros.solvers import belief, by_traffic, cbtamp, prioritized, tmp_cbs
+from cbtamp_ros.solvers import belief, by_traffic, cbtamp, out_of_service, prioritized, tmp_cbs
 from cbtamp_ros.solvers.context import Context, Options, Progress
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
@@ -32,6 +33,7 @@ SOLVERS: Mapping[str, Callable[[Context, TaskModel], None]] = {
     "belief": belief.solve,
 }
 DEFAULT_TIME_LIMIT = 60.0
+_EFFORT_WITH_QUEUES = 0.55  # each step of a search costs about twice as much where robots queue by rule
 _REPORT_EVERY = 0.2  # seconds between calls of `progress`
 _WORK_BEFORE_THE_RIM = 10_000  # more keeps robots off the rim under tighter deadlines, and delays those that need it
 
@@ -80,8 +82,16 @@ def plan(
     pddl_path = None if pddl_dir is None else user_path(pddl_dir)
     options = Options(task_planner, effort, pddl_path, suboptimality, lattice, feedback)
     _check_options(solver, time_limit, options)
-    context = Context(scenario, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
-    check_station_loads(scenario)
+    if site_keys(scenario).keys() & {"battery", "at_most", "no_stopping", "door"}:
+        options = replace(options, effort=effort * _EFFORT_WITH_QUEUES)
+    working = out_of_service.without_them(scenario)
+    check_keys(working, solver, task_planner, writes_pddl=pddl_path is not None)
+    if not working.robots:
+        if working.tasks:
+            raise ImpossibleError(dict.fromkeys(working.tasks, "every robot is out of service"))
+        return measure(scenario, solver, out_of_service.with_them(scenario, {}))
+    context = Context(working, options, roadmaps or RoadmapCache(abs(seed)), budget, random.Random(seed), report)
+    check_station_loads(working)
     try:
         if solver == "cbtamp":
             by_traffic.solve(context, partial(_search, context, cbtamp.solve))
@@ -91,7 +101,7 @@ def plan(
         if isinstance(error.__cause__, StuckError):
             context.note_stuck(error.__cause__)
         context.stats["cut_short"] = True
-    return _validated_plan(context, solver)
+    return _validated_plan(scenario, context, solver)
 
 
 def _search(context: Context, solve: Callable[[Context, TaskModel], None]) -> None:
@@ -140,7 +150,17 @@ def _check_options(solver: str, time_limit: float, options: Options) -> None:
         raise InputError(f"a suboptimality and a lattice are options of the solver 'tmp-cbs', not of '{solver}'")
 
 
-def _validated_plan(context: Context, solver: str) -> Plan:
+def check_keys(scenario: Scenario, solver: str, task_planner: str, writes_pddl: bool = False) -> None:
+    """Raises an `InputError` that names each key that would be ignored."""
+    if solver in ("tmp-cbs", "belief"):
+        refuse_site_keys(scenario, SITE_KEYS, f"the solver '{solver}'", "use 'cbtamp'")
+    if task_planner != "schedule":
+        refuse_site_keys(scenario, TOUR_KEYS, f"the task planner '{task_planner}'", "use 'schedule'")
+    elif writes_pddl:
+        refuse_site_keys(scenario, TOUR_KEYS, "a model in PDDL", "do without the PDDL folder")
+
+
+def _validated_plan(scenario: Scenario, context: Context, solver: str) -> Plan:
     if context.found is None or not context.has_plan:
         failure = context.failure or NoPlanError("the search had not got that far; raise the time limit")
         raise NoPlanError(f"no plan found in {context.budget.elapsed:.1f} s: {failure}", failure.tasks, failure.robots)
@@ -149,8 +169,8 @@ def _validated_plan(context: Context, solver: str) -> Plan:
         robots = {name: replace(robot, covariance=context.covariances.get(name)) for name, robot in robots.items()}
     else:
         robots = setting_off_when_due(context.scenario, robots)
-    found = measure(context.scenario, solver, robots)
-    if faults := find_faults(context.scenario, found):
+    found = measure(scenario, solver, out_of_service.with_them(scenario, robots))
+    if faults := find_faults(scenario, found):
         raise InvalidPlanError("\n".join([f"the solver '{solver}' made an unsound plan, which is a bug:", *faults]))
     if "bound" in context.stats:
         cost = found.sum_of_costs if context.scenario.objective == "sum_of_costs" else found.makespan

@@ -100,6 +100,16 @@ class Context:
             return False
         self.best = table
         late = {table.task_plan.visits[number].task or "": seconds for number, seconds in table.lateness().items()}
+        if shortfalls := table.shortfalls():
+            self.found, self.best_cost = table, cost
+            names = tuple(table.fleet[robot].robot.name for robot in shortfalls)
+            self.failure = NoPlanError(
+                f"the best plan takes the battery of {', '.join(names)} under its reserve; "
+                "add a charger, or lower the reserve",
+                tuple(task for each in shortfalls.values() for task in each.tasks),
+                names,
+            )
+            return True
         return self.offer_plan(table, cost, late, insist=True)
 
     def offer_plan(self, found: Found, cost: Cost, late: Mapping[str, float], insist: bool = False) -> bool:
@@ -120,7 +130,9 @@ class Context:
         if self.best is not None:
             return
         names, visit = list(self.scenario.robots), stuck.visit
-        goal = f"task '{visit.task}'" if visit.task else "its end"
+        goal = (
+            f"task '{visit.task}'" if visit.task else f"the charger '{visit.station}'" if visit.is_charge else "its end"
+        )
         blockers = " and ".join(f"'{names[robot]}'" for robot in stuck.blockers[:4]) or "other robots"
         self.failure = NoPlanError(
             f"robot '{names[stuck.robot]}' is blocked by {blockers} on its way to {goal}; "

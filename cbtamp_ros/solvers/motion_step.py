@@ -13,6 +13,7 @@ from cbtamp_ros.tasking.model import TaskModel
 from cbtamp_ros.tasking.schedule import TaskSchedule
 
 _PATIENCE, _MOST_PATIENCE = 60, 4000  # states of a joint search; it doubles while there is no plan at all
+_MORE_CAUTION = 1.1
 _FIRST_POLISH = 0.2  # of the final one; more tells schedules apart better, and wastes more on those that lose
 # A schedule is skipped unless, with no collisions, it would beat the best plan by this share. Less is slower.
 _LEAST_GAIN, _LEAST_GAIN_OF_A_RUNNER_UP = 0.003, 0.02
@@ -57,6 +58,8 @@ class MotionStep:
             self._patience = _PATIENCE if context.best else min(2 * self._patience, _MOST_PATIENCE)
             return
         self._patience = _PATIENCE
+        for robot in table.shortfalls():  # the traffic has run its battery down, so it charges for longer next time
+            self._model.caution[robot] *= _MORE_CAUTION
         if context.offer(table):
             self._leader = motion_planner
         if not context.has_plan or (polish and self._model.jobs):

@@ -3,7 +3,7 @@
 import bisect
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from cbtamp_ros.tasking.model import Mode, PlanningJob, Stint, TaskModel
@@ -20,23 +20,26 @@ class Tour(NamedTuple):
     finish: float
     total: float
     lateness: float
+    urgency: float = 0.0
 
 
 class Draft:
     """Every job has a `key`, and robots do their jobs by rising key, so that waits can never form a circle.
 
     `ready` and `delays` are what the last timed schedule showed: when each job's forerunners end, and how much each
-    robot waits beyond its tour's own times. They steer insertion.
+    robot waits beyond its tour's own times. They steer insertion, as do `urgencies`, which a job has from those
+    that wait for it too.
     """
 
     def __init__(self, model: TaskModel) -> None:
         self.model = model
         self.modes: dict[int, Mode] = {}
-        self.keys = [0.0] * len(model.jobs)
-        self.ready = [job.task.release for job in model.jobs]
+        self.keys = [0.0] * len(model.all_jobs)
+        self.ready = [job.task.release for job in model.all_jobs]
         self.delays = [0.0] * len(model.fleet)
-        self.deadlines = [job.deadline for job in model.jobs]
-        self.tours = [self._timed(robot, ()) for robot in range(len(model.fleet))]
+        self.deadlines = [job.deadline for job in model.all_jobs]
+        self.urgencies = _urgencies(model)
+        self.tours = [self.timed(robot, ()) for robot in range(len(model.fleet))]
 
     def copy(self) -> "Draft":
         twin = copy.copy(self)
@@ -47,11 +50,17 @@ class Draft:
         self.modes[job.number], self.keys[job.number] = mode, key
         for robot, stint in mode.stints.items():
             stints, position = self.tours[robot].stints, self.position(robot, key)
-            self.tours[robot] = self._timed(robot, (*stints[:position], stint, *stints[position:]))
+            self.tours[robot] = self.timed(robot, (*stints[:position], stint, *stints[position:]))
 
-    def remove(self, jobs: Iterable[int]) -> None:
+    def remove(self, jobs: Sequence[int]) -> None:
+        """With their pickups."""
+        jobs = [*jobs, *(pickup for job in jobs if (pickup := self.model.jobs[job].pickup) in self.modes and pickup)]
         for robot in {robot for job in jobs for robot in self.modes.pop(job).stints}:
-            self.tours[robot] = self._timed(robot, tuple([s for s in self.tours[robot].stints if s.job in self.modes]))
+            self.tours[robot] = self.timed(robot, tuple([s for s in self.tours[robot].stints if s.job in self.modes]))
+
+    def jobs_of(self, robot: int) -> list[int]:
+        """In the order of its tour, without their pickups."""
+        return [stint.job for stint in self.tours[robot].stints if stint.job < len(self.model.jobs)]
 
     def position(self, robot: int, key: float) -> int:
         return bisect.bisect(self.tours[robot].stints, key, key=lambda stint: self.keys[stint.job])
@@ -72,7 +81,8 @@ class Draft:
         return max(self.tours[r].ends[self.tours[r].stints.index(stint)] for r, stint in self.modes[job].stints.items())
 
     def order(self) -> list[int]:
-        placed = [stint.job for tour in self.tours for stint in tour.stints if stint.completes]
+        first_pickup = len(self.model.jobs)
+        placed = [each.job for tour in self.tours for each in tour.stints if each.completes or each.job >= first_pickup]
         return sorted(placed, key=self.keys.__getitem__)
 
     def learn_from(self, schedule: TaskSchedule) -> None:
@@ -80,7 +90,7 @@ class Draft:
         model, keys = self.model, self.keys
         last = [0.0] * len(model.fleet)
         for number in schedule.order:
-            job, robots = model.jobs[number], self.modes[number].stints
+            job, robots = model.all_jobs[number], self.modes[number].stints
             if job.holder is None:
                 key = schedule.starts[number][0]
                 for robot in robots:
@@ -93,10 +103,10 @@ class Draft:
             if job.after:
                 self.ready[number] = max(job.task.release, *(schedule.ends[earlier] for earlier in job.after))
         if any(job.after for job in model.jobs):
-            self.tours = [self._timed(robot, tour.stints) for robot, tour in enumerate(self.tours)]
+            self.tours = [self.timed(robot, tour.stints) for robot, tour in enumerate(self.tours)]
         self.delays = [max(end - tour.finish, 0.0) for end, tour in zip(schedule.finishes, self.tours, strict=True)]
 
-    def _timed(self, robot: int, stints: tuple[Stint, ...]) -> Tour:
+    def timed(self, robot: int, stints: tuple[Stint, ...]) -> Tour:
         model = self.model
         metres, pace, overhead = model.metres[robot], model.pace[robot], model.overhead[robot]
         place, time = model.places.starts[robot], model.fleet[robot].robot.ready_at
@@ -115,4 +125,13 @@ class Draft:
         if home := model.places.ends[robot]:
             time += metres[place][home] * pace
             total += time
-        return Tour(stints, ends, time, total, lateness)
+        weighted = (self.urgencies[stint.job] * end for stint, end in zip(stints, ends, strict=True) if stint.completes)
+        return Tour(stints, ends, time, total, lateness, sum(weighted) if self.urgencies else 0.0)
+
+
+def _urgencies(model: TaskModel) -> list[float]:
+    """Empty if no job is urgent."""
+    jobs = model.all_jobs
+    if not any(job.urgency for job in jobs):
+        return []
+    return [max([job.urgency, *(jobs[later].urgency for later in job.descendants)]) for job in jobs]

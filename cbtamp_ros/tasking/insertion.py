@@ -6,40 +6,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cbtamp_ros.tasking.draft import Draft
+from cbtamp_ros.tasking.energy import Energy
 from cbtamp_ros.tasking.model import Mode, PlanningJob, Stint, TaskModel
 from cbtamp_ros.tasking.relays import Relay
+from cbtamp_ros.tasking.trays import loads_of, promising_positions
 
-LATENESS_WEIGHT = 50.0  # per second past a deadline; more keeps deadlines, less lets the search pass through late plans
 _CHOICE_NOISE = 0.3  # share by which a robot's time is blurred in picking crews and relays: variety against greed
-_THRIFT = 0.03  # what a second counts for a robot with time to spare
-_STEEPEST = 1.08  # past this ratio the energy grows in a straight line, so that deadlines still outweigh it
-
-
-class Energy:
-    """What the search minimises, in seconds.
-
-    The makespan alone is blind to every robot but the last. So every robot's finish counts, by a high power of its
-    ratio to `target`, the best makespan so far: busy robots shed work to their neighbours, and those to theirs.
-    """
-
-    def __init__(self, model: TaskModel) -> None:
-        self.by_sum = model.scenario.objective == "sum_of_costs"
-        self.target = 1.0
-        self.power = 12.0
-        self._thrift = _THRIFT + (model.scenario.objective == "makespan_and_distance") / len(model.fleet)
-
-    def of_finish(self, finish: float) -> float:
-        ratio = finish / self.target
-        if ratio <= _STEEPEST:
-            return float(finish * (self._thrift + ratio ** (self.power - 1) / self.power))
-        slope = _STEEPEST ** (self.power - 1)
-        return float(finish * self._thrift + slope * self.target * (ratio - _STEEPEST + _STEEPEST / self.power))
 
 
 class _Option(NamedTuple):
     energy: float
     mode: Mode | None = None
     key: float = 0.0
+    pickup: tuple[Mode, float] | None = None
 
 
 class Inserter:
@@ -48,18 +27,27 @@ class Inserter:
         self.positions_tried = 0
         self._blink = 0.015 + 0.8 / (len(model.jobs) + 1)  # the chance of overlooking a better place, for variety
         self._has_windows = any(
-            job.after or job.task.release or job.deadline < math.inf or job.holder is not None for job in model.jobs
+            job.after
+            or job.task.release
+            or job.deadline < math.inf
+            or job.holder is not None
+            or job.urgency
+            or job.tray_modes
+            for job in model.jobs
         )
 
     def insert(self, draft: Draft, job: PlanningJob) -> bool:
         if ends := [draft.end_of(earlier) for earlier in job.after if earlier in draft.modes]:
-            draft.ready[job.number] = max(job.task.release, *ends)
+            draft.ready[job.number] = draft.ready[job.pickup or job.number] = max(job.task.release, *ends)
         if self._has_windows:
             best = self._least_delay(draft, job)
         else:
             best = self._least_sum(draft, job) if self._energy.by_sum else self._least_detour(draft, job)
         if job.task.crew > 1 or job.relays:
             best = min(best, *self._together(draft, job), key=lambda option: option.energy)
+        best = min([best, *(self._on_a_tray(draft, job, r) for r in job.tray_modes)], key=lambda option: option.energy)
+        if best.pickup and job.pickup:
+            draft.add(self._model.all_jobs[job.pickup], *best.pickup)
         if best.mode is not None:
             draft.add(job, best.mode, best.key)
         return best.mode is not None
@@ -76,7 +64,7 @@ class Inserter:
             if of_finish(finish + seconds) - now >= best and entry == exit_place:
                 continue
             metres = model.metres[robot]
-            way_in, way_out = metres[entry], metres[exit_place]
+            way_in, way_out = model.metres_into(robot)[entry], metres[exit_place]
             shortest, position, previous = math.inf, 0, model.places.starts[robot]
             for index, stint in enumerate(tour.stints):
                 detour = way_in[previous] + way_out[stint.entry] - metres[previous][stint.entry]
@@ -104,7 +92,7 @@ class Inserter:
                 model.pace[robot],
                 model.places.ends[robot],
             )
-            way_in, way_out = metres[entry], metres[exit_place]
+            way_in, way_out = model.metres_into(robot)[entry], metres[exit_place]
             (previous, time), count = draft.before(robot, 0), len(tour.stints)
             for index in range(count + 1):
                 following = tour.stints[index].entry if index < count else home
@@ -129,11 +117,31 @@ class Inserter:
         best = _Option(math.inf)
         low, high = self._key_range(draft, job)
         for robot, mode in job.solo.items():
+            if robot in job.tray_modes:
+                continue
             for position in range(draft.position(robot, low), draft.position(robot, high) + 1):
                 energy = self._added_energy(draft, robot, position, mode.stints[robot], draft.ready[job.number], high)
                 if energy < best.energy and (best.mode is None or self._rng.random() > self._blink):
                     key = self._key(draft, job, robot, position, low, high)
                     best = best if key is None else _Option(energy, mode, key)
+        return best
+
+    def _on_a_tray(self, draft: Draft, job: PlanningJob, robot: int) -> _Option:
+        (pickup, drop), tour, delay = job.tray_modes[robot], draft.tours[robot], draft.delays[robot]
+        best, (low, high), stints = _Option(math.inf), draft.key_range(job), tour.stints
+        span = range(draft.position(robot, low), draft.position(robot, high) + 1)
+        self.positions_tried += len(span) * self._model.fleet[robot].robot.capacity * 4
+        for first, last in promising_positions(draft, job, robot, span, self._rng):
+            with_it = *stints[:first], *pickup.stints.values(), *stints[first:last], drop.stints[robot], *stints[last:]
+            longer = draft.timed(robot, with_it)
+            energy = self._energy.of_tour(longer, delay) - self._energy.of_tour(tour, delay)
+            energy += max(longer.ends[last + len(pickup.stints)] - high, 0.0)
+            self.positions_tried += 4 * len(with_it)
+            if energy >= best.energy or (best.mode and self._rng.random() < self._blink):
+                continue
+            loaded = self._key(draft, job, robot, first, low, high) if pickup.steps else low
+            if loaded is not None and (key := self._key(draft, job, robot, last, loaded, high)) is not None:
+                best = _Option(energy, drop, key, (pickup, loaded))
         return best
 
     def _key_range(self, draft: Draft, job: PlanningJob) -> tuple[float, float]:
@@ -161,7 +169,8 @@ class Inserter:
         place, time = draft.before(robot, position)
         time = max(time + metres[place][stint.entry] * pace, ready - overhead) + stint.seconds
         total, lateness = (time, max(time - deadlines[stint.job], 0.0)) if stint.completes else (0.0, 0.0)
-        holding_up = max(time - due, 0.0) if due > 0 else 0.0
+        holding_up, urgencies = max(time - due, 0.0) if due > 0 else 0.0, draft.urgencies
+        urgency = total * urgencies[stint.job] if urgencies else 0.0
         place, finish = stint.exit, tour.finish
         self.positions_tried += 10
         for index in range(position, len(tour.stints)):
@@ -173,6 +182,8 @@ class Inserter:
                 break
             if completes:
                 total += time - old
+                if urgencies:
+                    urgency += (time - old) * urgencies[job]
                 if time > deadlines[job]:
                     lateness += time - max(old, deadlines[job])
         else:
@@ -182,7 +193,7 @@ class Inserter:
         if not self._energy.by_sum:
             delay = draft.delays[robot]
             total = self._energy.of_finish(finish + delay) - self._energy.of_finish(tour.finish + delay)
-        return total + holding_up + LATENESS_WEIGHT * lateness
+        return total + holding_up + self._energy.of_misses(lateness, urgency)
 
     def _together(self, draft: Draft, job: PlanningJob) -> Iterator[_Option]:
         """Crews and relays at a few keys. A key fixes every robot's position, and leaves the choice of robots."""
@@ -215,12 +226,17 @@ class Inserter:
         energies = (self._added_energy(draft, r, draft.position(r, key), s, start, due) for r, s in mode.stints.items())
         return _Option(sum(energies), mode, key)
 
+    def _has_room(self, draft: Draft, robot: int, key: float) -> bool:
+        capacity = self._model.fleet[robot].robot.capacity
+        return capacity == 1 or loads_of(draft, robot).before[draft.position(robot, key)] < capacity
+
     def _relay(self, draft: Draft, job: PlanningJob, relay: Relay, key: float, due: float) -> _Option:
         model = self._model
         loaded = {other.holder for other in model.jobs if other is not job and other.number not in draft.modes}
         robots: list[int] = []
         for stage in relay:
             free = [robot for robot in stage.robots if robot not in robots and robot not in loaded]
+            free = [robot for robot in free if robot == job.holder or self._has_room(draft, robot, key)]
             if not free:
                 return _Option(math.inf)
             done = {

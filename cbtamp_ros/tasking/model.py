@@ -8,9 +8,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.plan import ActionKind
 from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.model.site_keys import urgencies
 from cbtamp_ros.motion.agents import Agent, build_fleet
 from cbtamp_ros.motion.crews import crew_spots
 from cbtamp_ros.roadmap.cache import RoadmapCache
@@ -21,6 +24,7 @@ from cbtamp_ros.tasking.places import Places
 from cbtamp_ros.tasking.relays import Relay, Stage, TaskGraph
 
 _TURNING_PER_LEG = 2.5  # radians, on average, in setting off and at corners
+_CAUTION = 1.08  # more charges for longer, and has fewer plans fail in traffic
 _RELAYS = 8  # ways to split one transport that the search may choose from; more slows every insertion
 _MOST_CREWS = 2000  # tried for room at a station, before the task is given up
 FEW_JOBS = 15  # with fewer, searches are cheap enough to be thorough, and runners-up are worth a motion plan
@@ -56,12 +60,25 @@ class Mode(NamedTuple):
     stints: dict[int, Stint]
 
 
+NO_MODE = Mode((), {})
+
+
+class TrayModes(NamedTuple):
+    """A transport in two parts, between which a robot with a tray may do other things."""
+
+    pickup: Mode
+    drop: Mode
+
+
 @dataclass(eq=False)
 class PlanningJob:
     """A whole task, as scheduling calls it, in the model's numbers.
 
     `able` are the skilled robots that can get to its first place, `solo` its modes for one robot alone, and
-    `relays` its splits with handovers. `holder` has the payload on board already.
+    `relays` its splits with handovers. `holder` has the payload on board already, and gets rid of it first.
+
+    Robots with a tray do a transport by `tray_modes`. Its `pickup` is then a job of its own, whose `owner` it is.
+    There is none if the payload is `on_a_tray` already.
     """
 
     number: int
@@ -75,6 +92,11 @@ class PlanningJob:
     after: list[int] = field(default_factory=list)
     ancestors: set[int] = field(default_factory=set)
     descendants: set[int] = field(default_factory=set)
+    urgency: float = 0.0
+    tray_modes: dict[int, TrayModes] = field(default_factory=dict)
+    pickup: int | None = None
+    owner: int | None = None
+    on_a_tray: bool = False
 
     @property
     def deadline(self) -> float:
@@ -82,7 +104,10 @@ class PlanningJob:
 
 
 class TaskModel:
-    """Robots go by their number in `fleet`. Jobs are numbered so that each comes after those that it waits for."""
+    """Robots go by their number in `fleet`. Jobs are numbered so that each comes after those that it waits for.
+
+    `all_jobs` has their pickups too. Each robot is taken to use its `caution` times the charge that it should need.
+    """
 
     def __init__(
         self,
@@ -114,6 +139,19 @@ class TaskModel:
             budget.spend()
             numbers[name] = len(self.jobs)
             self.jobs.append(self._job(scenario.tasks[name], [numbers[earlier] for earlier in waits[name]]))
+        for name, urgency in urgencies(scenario.tasks.values()).items():
+            self.jobs[numbers[name]].urgency = urgency
+        self.all_jobs = list(self.jobs)
+        for job in self.jobs:
+            self._split_for_trays(job)
+        self.chargers = {name: place for name, place in self.places.stations.items() if scenario.stations[name].charger}
+        self.caution = [_CAUTION] * len(robots)
+        zoned = {roadmap: table for roadmap, table in self.places.metres.items() if roadmap.zoning}
+        self._metres_into = {roadmap: np.transpose(table).tolist() for roadmap, table in zoned.items()}
+
+    def metres_into(self, robot: int) -> Sequence[Sequence[float]]:
+        """`metres` by the target first."""
+        return self._metres_into.get(self.fleet[robot].roadmap) or self.metres[robot]
 
     def goal(self, robot: int, place: int) -> Goal:
         return self.places.goals[self.fleet[robot].roadmap][place]
@@ -124,7 +162,7 @@ class TaskModel:
         return metres and metres * self.pace[robot] + self.overhead[robot]
 
     def skill_seconds(self, job: PlanningJob, robot: int) -> float:
-        return self.fleet[robot].robot.skills[job.task.skill]
+        return job.task.seconds_for(self.fleet[robot].robot)
 
     def first_fitting_crew(self, job: PlanningJob, robots: Sequence[int]) -> tuple[int, ...] | None:
         """The crew from the front of a ranking for which there is room at the station."""
@@ -169,7 +207,9 @@ class TaskModel:
 
     def _job(self, task: Task, after: list[int]) -> PlanningJob:
         places = self.places
-        holder = next((agent.number for agent in self.fleet if agent.robot.carrying == task.name), None)
+        holder = next((agent.number for agent in self.fleet if task.name in agent.robot.cargo), None)
+        if holder is not None and (job := self._job_on_a_tray(task, holder)):
+            return job
         place = places.stations[task.station] if holder is None else places.starts[holder]
         job = PlanningJob(len(self.jobs), task, place, places.stations.get(task.destination or ""), holder)
         job.after = after if holder is None else []
@@ -193,6 +233,38 @@ class TaskModel:
             self._graphs[carriers] = TaskGraph(skilled, places, self.meetings, self.scenario.handover.seconds)
         job.relays = self._graphs[carriers].relays(place, job.destination, _RELAYS, holder)
         return job
+
+    def _job_on_a_tray(self, task: Task, robot: int) -> PlanningJob | None:
+        """None if the robot has no tray, or must hand the payload on."""
+        target = self.places.stations[str(task.destination)]
+        is_in_reach = (
+            task.allows(self.fleet[robot].robot) and self.travel(robot, self.places.starts[robot], target) < math.inf
+        )
+        if self.fleet[robot].robot.capacity == 1 or not is_in_reach:
+            return None
+        job = PlanningJob(len(self.jobs), task, target, target, None, able=[robot], on_a_tray=True)
+        job.solo = {robot: self._one_end(job, robot, "unload", job.number)}
+        job.tray_modes = {robot: TrayModes(NO_MODE, job.solo[robot])}
+        return job
+
+    def _split_for_trays(self, job: PlanningJob) -> None:
+        robots = [robot for robot in job.solo if self.fleet[robot].robot.capacity > 1]
+        if not robots or job.destination is None or job.holder is not None or job.on_a_tray:
+            return
+        job.pickup = number = len(self.all_jobs)
+        self.all_jobs.append(PlanningJob(number, job.task, job.place, None, None, after=job.after, owner=job.number))
+        for ancestor in job.ancestors:
+            self.jobs[ancestor].descendants.add(number)
+        job.tray_modes = {
+            robot: TrayModes(self._one_end(job, robot, "load", number), self._one_end(job, robot, "unload", job.number))
+            for robot in robots
+        }
+
+    def _one_end(self, job: PlanningJob, robot: int, kind: ActionKind, number: int) -> Mode:
+        station = job.task.station if kind == "load" else str(job.task.destination)
+        place, seconds = self.places.stations[station], self.skill_seconds(job, robot)
+        stint = Stint(number, place, place, seconds + self.overhead[robot], kind == "unload")
+        return Mode((Step((robot,), (place,), (kind,), seconds, station),), {robot: stint})
 
 
 def _changeover(agent: Agent) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Point
-from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.model.scenario import Scenario, Station, Task
 from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.motion.crews import crew_spots
 from cbtamp_ros.roadmap.cache import RoadmapCache
@@ -39,6 +39,7 @@ class Places:
         for name, tasks in _tasks_by_station(scenario).items():
             station = scenario.stations[name]
             visitors = [agent for agent in fleet if any(task.allows(agent.robot) for task in tasks)]
+            visitors += [agent for agent in fleet if station.charger and agent.robot.battery]
             margins = {agent.roadmap: agent.robot.margin for agent in visitors}
             for share in INSET_SHARES if inset and station.kind != "at" and any(margins.values()) else [0.0]:
                 budget.spend()
@@ -49,6 +50,7 @@ class Places:
                 if not share or all(_has_room(task, fleet, goals) for task in tasks if task.crew > 1):
                     break
             self.is_inset |= share > 0
+            goals |= _tight_goals(station, visitors, [roadmap for roadmap, goal in goals.items() if not goal.spots])
             self.stations[name] = len(self.names)
             self.names.append(name)
             for roadmap, goal in goals.items():
@@ -63,12 +65,11 @@ class Places:
         robot = agent.robot
         if robot.end is None:
             return ANYWHERE
-        at_end, *at_first = agent.roadmap.space.clearance(np.array([robot.end, robot.start.point, robot.first_place]))
-        allowed = at_end >= min(robot.size, *at_first) - TOUCH  # a robot may go back to a dock as tight as its own
+        allowed = _may_stand(agent, robot.end)
         return self.add(f"end {robot.name}", agent.roadmap, robot.end if allowed else None, robot.end_yaw)
 
     def measure(self, budget: Budget) -> None:
-        """Fill `metres`, a symmetric table per roadmap. An area counts by its nearest spot."""
+        """Fill `metres`, a table per roadmap, from one place to another. An area counts by its nearest spot."""
         count = len(self.names)
         for roadmap, goals in self.goals.items():
             table = np.full((count, count), math.inf)
@@ -77,18 +78,37 @@ class Places:
                 if goal.spots and place > len(self.starts):
                     budget.spend()
                     table[place] = reader.distances(goal.field)
+            table = table.T if roadmap.zoning else table
             _cut_short_hops(table, roadmap, goals)
-            table = np.minimum(table, table.T)
+            table = table if roadmap.zoning else np.minimum(table, table.T)
             table[ANYWHERE] = table[:, ANYWHERE] = 0
             self.metres[roadmap] = table.tolist()
 
 
 def _tasks_by_station(scenario: Scenario) -> dict[str, list[Task]]:
-    tasks: dict[str, list[Task]] = {}
+    has_batteries = any(robot.battery for robot in scenario.robots.values())
+    tasks: dict[str, list[Task]] = {station.name: [] for station in scenario.chargers if has_batteries}
     for task in scenario.tasks.values():
         for name in filter(None, (task.station, task.destination)):
             tasks.setdefault(name, []).append(task)
     return tasks
+
+
+def _may_stand(agent: Agent, point: Point) -> bool:
+    """A robot may go to a place as tight as the one at which it began, and to a dock at which its body fits."""
+    robot, roadmap = agent.robot, agent.roadmap
+    there, *at_first = roadmap.space.clearance(np.array([point, robot.start.point, robot.first_place]))
+    return bool(there >= min(robot.radius if point in roadmap.lanes else robot.size, *at_first) - TOUCH)
+
+
+def _tight_goals(station: Station, visitors: Sequence[Agent], cramped: Sequence[Roadmap]) -> dict[Roadmap, Goal]:
+    """For the roadmaps on which a station has no room for the margin, but whose robots may all go there even so."""
+    return {
+        roadmap: Goal(roadmap, [station.centre], station.yaw)
+        for roadmap in cramped
+        if station.kind == "at"
+        and all(_may_stand(each, station.centre) for each in visitors if each.roadmap is roadmap)
+    }
 
 
 def _has_room(task: Task, fleet: Sequence[Agent], goals: Mapping[Roadmap, Goal]) -> bool:
@@ -125,7 +145,8 @@ def _cut_short_hops(table: Floats, roadmap: Roadmap, goals: dict[int, Goal]) -> 
     if close:
         ends = np.array([_closest_spots(goals[a], goals[b]) for a, b in close])
         seen = roadmap.space.passable(ends[:, 0], ends[:, 1]) | (ends[:, 0] == ends[:, 1]).all(axis=1)
-        table[tuple(np.array(close)[seen].T)] = np.hypot(*(ends[seen, 0] - ends[seen, 1]).T)
+        cells, costs = tuple(np.array(close)[seen].T), roadmap.straight_costs(ends[seen, 0], ends[seen, 1])
+        table[cells] = np.minimum(costs, table[cells]) if roadmap.zoning else costs
 
 
 def _closest_spots(first: Goal, second: Goal) -> tuple[Point, Point]:

@@ -84,8 +84,8 @@ class TaskGraph:
         return tuple(stages)
 
     def _able(self, roadmap: Roadmap, place: int) -> tuple[int, ...]:
-        metres, starts = self._places.metres[roadmap][place], self._places.starts
-        return tuple(agent.number for agent in self._kinds[roadmap] if metres[starts[agent.number]] < math.inf)
+        metres, starts = self._places.metres[roadmap], self._places.starts
+        return tuple(agent.number for agent in self._kinds[roadmap] if metres[starts[agent.number]][place] < math.inf)
 
     def _is_manned(self, meeting: Meeting) -> bool:
         givers, takers = map(self._able, meeting.roadmaps, meeting.places)

@@ -11,8 +11,9 @@ from functools import cached_property
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import NoPlanError
 from cbtamp_ros.tasking.draft import Draft
-from cbtamp_ros.tasking.insertion import LATENESS_WEIGHT, Energy, Inserter
-from cbtamp_ros.tasking.model import FEW_JOBS, PlanningJob, TaskModel
+from cbtamp_ros.tasking.energy import Energy
+from cbtamp_ros.tasking.insertion import Inserter
+from cbtamp_ros.tasking.model import FEW_JOBS, NO_MODE, PlanningJob, TaskModel
 from cbtamp_ros.tasking.schedule import TaskSchedule, Timer
 from cbtamp_ros.tasking.waypoints import Waypoints
 
@@ -25,6 +26,8 @@ _SHARE_OF_TIME = 0.65  # of what is left; the rest is for the motion planning
 # The size of a ruin. A larger one escapes deeper local optima, and takes longer to recreate.
 _MOST_REMOVED, _LONGEST_STRING = 12, 6
 _WHOLE_TOURS_CHANCE = 0.15  # of ruining whole tours, which lets distant robots swap their work
+
+_LASTING_DELAY = 0.8  # share of the time lost to charging that a trial is taken to keep; less times more trials
 
 _FIRST_POWER, _LAST_POWER = 10, 24  # of the energy: low evens out all robots, and high cares only for the last
 _HOT, _WARM, _COLD = 0.3, 0.05, 0.008  # temperatures, in mean travel times between jobs; hotter explores more
@@ -44,7 +47,8 @@ class ScheduleSearch:
         self._neighbours: dict[int, list[int]] = {}
         self._rankings: dict[int, list[tuple[float, int]]] = {}
         self._best: Draft | None = None
-        self._has_order = any(job.after for job in model.jobs)
+        self._has_order = any(job.after or job.tray_modes for job in model.jobs)
+        self._has_batteries = any(agent.robot.battery for agent in model.fleet)
         self.hurried = False
 
     def propose(self, waypoints: Waypoints, effort: float) -> list[TaskSchedule]:
@@ -84,11 +88,12 @@ class ScheduleSearch:
             if timed is best or (is_small and timed.cost.value < _RUNNER_UP_FACTOR * best.cost.value):
                 _remember(found, timed)
         self.hurried |= clock.hurried
-        return sorted(found.values(), key=lambda schedule: schedule.cost)[: _RUNNERS_UP if is_small else 1]
+        return sorted(found.values(), key=lambda schedule: schedule.cost.rank)[: _RUNNERS_UP if is_small else 1]
 
     def _is_unbeatable(self, schedule: TaskSchedule) -> bool:
         """Whether the makespan is that of the slowest job, done by the best robot for it and before all else."""
-        return self._model.scenario.objective == "makespan" and max(schedule.finishes) <= self._slowest_job + 1e-6
+        is_all = self._model.scenario.objective == "makespan" and not schedule.cost.urgency
+        return is_all and max(schedule.finishes) <= self._slowest_job + 1e-6
 
     @cached_property
     def _slowest_job(self) -> float:
@@ -102,7 +107,7 @@ class ScheduleSearch:
         model, draft = self._model, Draft(self._model)
         least_work = sum(min((m.stints[r].seconds for r, m in j.solo.items()), default=0.0) for j in model.jobs)
         self._energy.target = least_work / len(model.fleet) + 1
-        waiting = sorted(model.jobs, key=lambda job: job.holder is None)
+        waiting = sorted(model.jobs, key=lambda job: (job.holder is None, not job.on_a_tray, -job.urgency))
         for _ in model.fleet:  # a payload on board may have to wait until its taker has got rid of its own
             on_board = [job for job in waiting if job.holder is not None and not self._inserter.insert(draft, job)]
             waiting = on_board + [job for job in waiting if job.holder is None]
@@ -111,24 +116,26 @@ class ScheduleSearch:
             if job.holder is not None or not any(self._inserter.insert(draft, job) for _ in range(10)):
                 name = job.task.name
                 lack = "free robots to hand its payload along" if job.task.is_transport else "room for its whole crew"
+                if job.solo and any(rule.one_way for rule in model.scenario.rules.values()):
+                    lack = "way on from it, since the one_way rules make a dead end"
                 raise NoPlanError(f"no plan found for task '{name}': found no {lack}", tasks=(name,))
             self._energy.target = max(self._energy.target, 0.9 * max(tour.finish for tour in draft.tours))
         return draft
 
     def _time(self, draft: Draft, waypoints: Waypoints) -> TaskSchedule:
-        self._budget.spend(1 + len(draft.keys) / 8)
-        return Timer(waypoints).schedule(draft.order(), [draft.modes[job] for job in range(len(draft.keys))])
+        self._budget.spend(1 + len(draft.keys) / (1 if self._has_batteries else 8))
+        return Timer(waypoints).schedule(
+            draft.order(), [draft.modes.get(job, NO_MODE) for job in range(len(draft.keys))]
+        )
 
     def _energy_of(self, schedule: TaskSchedule) -> float:
         value = schedule.cost.value if self._energy.by_sum else sum(map(self._energy.of_finish, schedule.finishes))
-        return value + LATENESS_WEIGHT * schedule.cost.lateness
+        return value + self._energy.of_misses(schedule.cost.lateness, schedule.cost.urgency)
 
     def _least_energy(self, draft: Draft) -> float:
-        """What the tours alone add up to, which saves timing most trials."""
-        if self._has_order:
-            return 0.0
-        by_sum, of_finish = self._energy.by_sum, self._energy.of_finish
-        return sum([(t.total if by_sum else of_finish(t.finish)) + LATENESS_WEIGHT * t.lateness for t in draft.tours])
+        """What the tours alone add up to, which saves timing most trials. Robots seldom get to charge much less."""
+        delays = [_LASTING_DELAY * delay * self._has_batteries for delay in draft.delays]
+        return 0.0 if self._has_order else sum(map(self._energy.of_tour, draft.tours, delays))
 
     def _ruin_and_recreate(self, draft: Draft) -> Draft | None:
         rng, jobs, trial = self._rng, self._model.jobs, draft.copy()
@@ -139,6 +146,7 @@ class ScheduleSearch:
             removed.sort(key=lambda number: -self._quickest(jobs[number])[0][0])
         elif dice < 0.6:
             removed.sort(key=lambda number: (len(jobs[number].ancestors), jobs[number].deadline))
+        removed.sort(key=lambda number: not jobs[number].on_a_tray)
         self._inserter.positions_tried = 0
         complete = all(self._inserter.insert(trial, jobs[number]) for number in removed)
         self._budget.spend(1 + self._inserter.positions_tried / _POSITIONS_PER_WORK)
@@ -147,13 +155,12 @@ class ScheduleSearch:
     def _choose_tours(self, draft: Draft) -> list[int]:
         """A long tour, and those of robots well placed for one of its jobs, wherever their present jobs lie."""
         rng, jobs = self._rng, self._model.jobs
-        longest = max(draft.tours, key=lambda tour: (tour.finish * (1 + 0.05 * rng.random())) * bool(tour.stints))
-        quickest = [robot for _, robot in self._quickest(jobs[rng.choice(longest.stints).job])[:6]]
-        tours = [
-            longest,
-            *(draft.tours[robot] for robot in rng.sample(quickest, min(rng.randint(1, 2), len(quickest)))),
-        ]
-        removed = [stint.job for tour in tours for stint in rng.sample(tour.stints, min(len(tour.stints), 8))]
+        tours = [draft.jobs_of(robot) for robot in range(len(draft.tours))]
+        lengths = [tour.finish * (1 + 0.05 * rng.random()) * bool(tour.stints) for tour in draft.tours]
+        longest = tours[lengths.index(max(lengths))]
+        quickest = [robot for _, robot in self._quickest(jobs[rng.choice(longest)])[:6]]
+        ruined = [longest, *(tours[robot] for robot in rng.sample(quickest, min(rng.randint(1, 2), len(quickest))))]
+        removed = [number for tour in ruined for number in rng.sample(tour, min(len(tour), 8))]
         return [number for number in dict.fromkeys(removed) if jobs[number].holder is None]
 
     def _quickest(self, job: PlanningJob) -> list[tuple[float, int]]:
@@ -167,8 +174,9 @@ class ScheduleSearch:
     def _choose_strings(self, draft: Draft) -> list[int]:
         rng, jobs = self._rng, self._model.jobs
         seed = rng.choice(self._movable)
-        if rng.random() < 0.2 and (longest := max(draft.tours, key=lambda tour: tour.finish).stints):
-            seed = jobs[rng.choice(longest).job]
+        finishes = [tour.finish for tour in draft.tours]
+        if rng.random() < 0.2 and (longest := draft.jobs_of(finishes.index(max(finishes)))):
+            seed = jobs[rng.choice(longest)]
         wanted = rng.randint(2, _MOST_REMOVED)
         removed: dict[int, None] = {}
         ruined = set()
@@ -176,7 +184,7 @@ class ScheduleSearch:
             robot = next(iter(draft.modes[number].stints))
             if robot not in ruined:
                 ruined.add(robot)
-                tour = [stint.job for stint in draft.tours[robot].stints if jobs[stint.job].holder is None]
+                tour = [each for each in draft.jobs_of(robot) if jobs[each].holder is None]
                 length = rng.randint(1, min(len(tour), _LONGEST_STRING))
                 at = tour.index(number)
                 first = rng.randint(max(at - length + 1, 0), min(at, len(tour) - length))
@@ -230,4 +238,4 @@ def _remember(found: dict[Hashable, TaskSchedule], schedule: TaskSchedule) -> No
     if signature not in found or schedule.cost.beats(found[signature].cost):
         found[signature] = schedule
     if len(found) > 2 * _RUNNERS_UP:
-        del found[max(found, key=lambda key: found[key].cost)]
+        del found[max(found, key=lambda key: found[key].cost.rank)]

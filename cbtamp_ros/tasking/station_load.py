@@ -39,10 +39,10 @@ def check_station_loads(scenario: Scenario) -> None:
 
 def _turns(scenario: Scenario, task: Task) -> Iterator[tuple[str, _Turn]]:
     robots = [robot for robot in scenario.robots.values() if task.allows(robot)]
-    if task.deadline is None or not robots or any(robot.carrying == task.name for robot in robots):
+    if task.deadline is None or not robots or any(task.name in robot.cargo for robot in robots):
         return
     origin, target = (scenario.stations[name] for name in (task.station, task.destination or task.station))
-    seconds = min(robot.skills[task.skill] for robot in robots)
+    seconds = min(task.seconds_for(robot) for robot in robots)
     # A robot may work from some way off a shape, and a relay's robots stand apart.
     slack = max(robot.size for robot in robots) + scenario.reach
     ways = (origin.shape.distance(shapely.Point(robot.start.point)) - slack * (origin.kind != "at") for robot in robots)

@@ -125,7 +125,7 @@ class Waypoints:
             self._closed[roadmap, region] = roadmap.arcs_near(self.regions[region].shape, 1e-3)
         if (goal, region) not in self._detours:
             self._budget.spend(len(roadmap.points) / 50)
-            weights = roadmap.arc_lengths.copy()
+            weights = roadmap.arc_costs.copy()
             weights[self._closed[roadmap, region]] = math.inf
-            self._detours[goal, region] = roadmap.field([roadmap.links(spot) for spot in goal.spots], weights)
+            self._detours[goal, region] = roadmap.field([roadmap.links_into(spot) for spot in goal.spots], weights)
         return self._detours[goal, region]

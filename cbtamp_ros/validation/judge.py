@@ -7,11 +7,13 @@ import numpy as np
 
 from cbtamp_ros.model.errors import InvalidPlanError
 from cbtamp_ros.model.plan import Plan, Run, measure
-from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.scenario import Scenario, enlisting
+from cbtamp_ros.validation.batteries import battery_faults
 from cbtamp_ros.validation.paths import Site, motion_faults
 from cbtamp_ros.validation.rules import Rules
 from cbtamp_ros.validation.separation import separation_faults
 from cbtamp_ros.validation.tasks import TaskValidator
+from cbtamp_ros.validation.zones import zone_faults
 
 
 def validate(scenario: Scenario, plan: Plan) -> None:
@@ -24,6 +26,8 @@ def find_faults(scenario: Scenario, plan: Plan) -> list[str]:
     if malformed := list(_form_faults(scenario, plan)):
         return malformed
     rules = Rules(executed=isinstance(plan, Run))
+    if isinstance(plan, Run) and isinstance(restored := plan.stats.get("restored"), list):
+        scenario = enlisting(scenario, restored)
     site = Site(scenario)
     faults = [
         f"robot '{name}' {fault}"
@@ -31,7 +35,13 @@ def find_faults(scenario: Scenario, plan: Plan) -> list[str]:
         for check in (motion_faults, site.faults)
         for fault in check(robot, plan.robots[name].path, rules)
     ]
+    faults += [
+        f"robot '{name}' {fault}"
+        for name, robot in scenario.robots.items()
+        for fault in battery_faults(scenario, robot, plan.robots[name], plan.makespan, rules)
+    ]
     faults += separation_faults(scenario, plan.robots, rules)
+    faults += zone_faults(scenario, plan, rules)
     faults += TaskValidator(*_without_cancelled(scenario, plan), rules).faults()
     if not rules.executed:
         measured = measure(scenario, plan.solver, plan.robots)

@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from cbtamp_ros.model.geometry import Floats, Shape
-from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.model.plan import RobotPlan
+from cbtamp_ros.model.scenario import DOCK_RADIUS, Robot, Scenario
 from cbtamp_ros.validation.rules import SECONDS, Rules
 
 _MAX_SKID = 0.2  # radians between the yaw and the direction of travel
@@ -17,7 +18,17 @@ def angle_between(first: Floats | float, second: Floats | float) -> Floats:
     return np.asarray(np.abs(np.angle(np.exp(1j * (np.asarray(first) - second)))))
 
 
+def drift(plan: RobotPlan, start: float, end: float) -> float:
+    """How far a robot gets from where it is at the start, until the end."""
+    points = plan.positions(np.clip(np.append(plan.path[:, 0], end), start, end))
+    return float(np.hypot(*(points - plan.pose_at(start).point).T).max())
+
+
 def motion_faults(robot: Robot, path: Floats, rules: Rules) -> Iterator[str]:
+    if not robot.in_service:
+        if np.hypot(*(path[:, 1:3] - robot.start.point).T).max() > rules.slack(robot):
+            yield "is out of service, and is not at its start throughout"
+        return
     if math.dist(path[0, 1:3], robot.start.point) > rules.slack(robot):
         yield "does not begin at its start"
     if robot.end is not None and math.dist(path[-1, 1:3], robot.end) > rules.slack(robot):
@@ -63,6 +74,8 @@ class Site:
         self._floor = shapely.box(*scenario.bounds)
         cells = shapely.box(*scenario.map.blocked_boxes().T) if scenario.map else []
         self._solids = shapely.STRtree([self._floor.exterior, *scenario.solids, *scenario.blockages, *cells])
+        docks = [station.shape for station in scenario.stations.values() if station.dock]
+        self._docks = shapely.union_all(shapely.buffer(docks, DOCK_RADIUS)) if docks else None
 
     def faults(self, robot: Robot, path: Floats, rules: Rules) -> Iterator[str]:
         if not shapely.contains_xy(self._floor, path[:, 1], path[:, 2]).all():
@@ -80,10 +93,13 @@ class Site:
             1
         ].min()
         needed = min(rules.size(robot), at_start)
-        close = self._solids.query(pieces, "dwithin", distance=max(needed - rules.metres, 0))
-        if close.size:
-            gap = pieces[close[0, 0]].distance(self._solids.geometries[close[1, 0]])
-            yield f"is {gap:.3f} m from a wall at {times[close[0, 0]]:.2f} s, and needs {needed:.3f} m"
+        away = pieces if self._docks is None else shapely.difference(pieces, self._docks)
+        for shapes, least in [(away, needed), *([] if away is pieces else [(pieces, min(needed, robot.radius))])]:
+            close = self._solids.query(shapes, "dwithin", distance=max(least - rules.metres, 0))
+            if close.size:
+                gap = shapes[close[0, 0]].distance(self._solids.geometries[close[1, 0]])
+                yield f"is {gap:.3f} m from a wall at {times[close[0, 0]]:.2f} s, and needs {least:.3f} m"
+                break
         for name, shape in zones.items():
             gaps = shapely.distance(pieces, shape)
             if gaps.min() <= max(min(needed, gaps[0]) - rules.metres, 0):

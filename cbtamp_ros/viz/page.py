@@ -11,9 +11,23 @@ import numpy as np
 from PIL import Image
 
 from cbtamp_ros.model.geometry import Shape
+from cbtamp_ros.model.levels import battery_levels
 from cbtamp_ros.model.occupancy import OccupancyMap
 from cbtamp_ros.model.plan import Run
-from cbtamp_ros.viz.scene import KEEPOUT, REGION, STATION, UNMAPPED, WALL, ZONE, Scene, map_colours, rings
+from cbtamp_ros.viz.scene import (
+    CHARGER,
+    DOOR,
+    KEEPOUT,
+    REGION,
+    STATION,
+    UNMAPPED,
+    WALL,
+    ZONE,
+    Scene,
+    map_colours,
+    rings,
+)
+from cbtamp_ros.viz.signage import one_way_arrows, zone_label
 
 
 def render_page(scene: Scene) -> str:
@@ -36,6 +50,8 @@ def _data(scene: Scene) -> dict[str, Any]:
             "zone": ZONE,
             "region": REGION,
             "keepout": KEEPOUT,
+            "charger": CHARGER,
+            "door": DOOR,
         },
         "layers": asdict(scene.layers),
         "view": scene.view,
@@ -44,9 +60,16 @@ def _data(scene: Scene) -> dict[str, Any]:
         "map": _png_address(scenario.map) if scenario.map else None,
         "obstacles": [_rings(obstacle) for obstacle in scenario.obstacles],
         "keepout": _rings(scenario.keepout) if scenario.keepout else [],
-        "zones": [{"name": name, "rings": _rings(zone)} for name, zone in scenario.zones.items()],
+        "zones": [_zone(scene, name) for name in scenario.zones],
+        "arrows": one_way_arrows(scenario),
         "stations": [
-            {"name": name, "kind": station.kind, "centre": station.centre, "rings": _rings(station.shape)}
+            {
+                "name": name,
+                "kind": station.kind,
+                "centre": station.centre,
+                "rings": _rings(station.shape),
+                "charger": station.charger,
+            }
             for name, station in scenario.stations.items()
         ],
         "landmarks": scenario.landmarks,
@@ -58,12 +81,26 @@ def _data(scene: Scene) -> dict[str, Any]:
     }
 
 
+def _zone(scene: Scene, name: str) -> dict[str, Any]:
+    """A door has the times for which it is `open`, which only a run knows."""
+    scenario, shape = scene.scenario, scene.scenario.zones[name]
+    spans = list(scene.plan.doors.get(name, ())) if isinstance(scene.plan, Run) else []
+    return {
+        "name": zone_label(scenario, name),
+        "rings": _rings(shape),
+        "centre": shape.representative_point().coords[0],
+        "open": spans if name in scenario.doors else None,
+    }
+
+
 def _robot(scene: Scene, name: str, colour: str) -> dict[str, Any]:
     robot, plan = scene.scenario.robots[name], scene.plan.robots[name] if scene.plan else None
     path = plan.path.copy() if plan else np.array([[0.0, *robot.start]])
     path[:, 3] = np.unwrap(path[:, 3])
+    levels = battery_levels(robot.battery, plan, scene.duration) if robot.battery and plan else None
     return {
         "name": name,
+        "battery": np.column_stack(levels).round(3).tolist() if levels else [],
         "colour": colour,
         "radius": robot.radius,
         "size": robot.size,

@@ -10,12 +10,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Ellipse, Patch, PathPatch
 from matplotlib.path import Path
 
 from cbtamp_ros.model.geometry import Point, Shape
+from cbtamp_ros.model.levels import battery_levels
 from cbtamp_ros.model.plan import TASK_KINDS, Plan
-from cbtamp_ros.viz.scene import KEEPOUT, REGION, STATION, UNMAPPED, WALL, ZONE, Scene, map_colours, rings
+from cbtamp_ros.viz.scene import (
+    CHARGER,
+    DOOR,
+    KEEPOUT,
+    REGION,
+    STATION,
+    UNMAPPED,
+    WALL,
+    ZONE,
+    Scene,
+    map_colours,
+    rings,
+)
+from cbtamp_ros.viz.signage import one_way_arrows, zone_label
 
 _WIDTH = 10.0  # inches
 _MOST_LABELS = 60
@@ -64,8 +79,13 @@ def _draw_site(axes: Axes, scene: Scene) -> None:
     axes.minorticks_on()
     axes.grid(color="#8892a0", alpha=0.25, linewidth=0.5)
     for name, zone in scenario.zones.items():
-        _fill(axes, zone, facecolor=ZONE + "22", edgecolor=ZONE, linestyle="--")
-        _label(axes, name, zone.representative_point().coords[0], ZONE)
+        is_door = name in scenario.doors
+        _fill(
+            axes, zone, facecolor=DOOR if is_door else ZONE + "22", edgecolor=DOOR if is_door else ZONE, linestyle="--"
+        )
+        point = zone.representative_point().coords[0]
+        _label(axes, zone_label(scenario, name), point, DOOR if is_door else ZONE, above=not is_door)
+    axes.add_collection(LineCollection(one_way_arrows(scenario), color=ZONE, alpha=0.6))
     if scenario.keepout:
         _fill(axes, scenario.keepout, facecolor=KEEPOUT + "22", edgecolor=KEEPOUT, hatch="//")
     for obstacle in scenario.obstacles:
@@ -73,14 +93,21 @@ def _draw_site(axes: Axes, scene: Scene) -> None:
     if scene.layers.roadmap:
         axes.add_collection(LineCollection(list(scene.roadmap_edges()), color="#9aa7b8", linewidth=0.3))
     for name, station in scenario.stations.items():
+        colour = CHARGER if station.charger else STATION
         if station.kind == "at":
-            axes.plot(*station.centre, "s", color=STATION, markersize=5, zorder=4)
+            axes.plot(
+                *station.centre,
+                "P" if station.charger else "s",
+                color=colour,
+                markersize=5 + 4 * station.charger,
+                zorder=4,
+            )
         else:
             _fill(
                 axes, station.shape, facecolor=STATION + ("cc" if station.kind == "around" else "33"), edgecolor=STATION
             )
         if len(scenario.stations) <= _MOST_LABELS:
-            _label(axes, name, station.centre, STATION)
+            _label(axes, name, station.centre, colour)
     for points, marker, colour in ((scenario.landmarks, "*", "#f2b705"), (scenario.handover.places, "D", ZONE)):
         if points:
             axes.plot(
@@ -99,7 +126,7 @@ def _draw_robots(axes: Axes, scene: Scene) -> None:
         axes.add_patch(Circle((x, y), robot.size, fill=False, edgecolor=colour, linestyle=":", zorder=7))
         axes.plot([x, x + robot.radius * math.cos(yaw)], [y, y + robot.radius * math.sin(yaw)], "w", zorder=8)
         if len(scene.scenario.robots) <= _MOST_LABELS // 2:
-            _label(axes, name, (x, y - robot.size), colour, above=False)
+            _label(axes, name + " (out of service)" * (not robot.in_service), (x, y - robot.size), colour, above=False)
         if robot.end:
             axes.add_patch(Circle(robot.end, robot.radius, fill=False, edgecolor=colour, zorder=7))
         if scene.plan is None:
@@ -123,6 +150,11 @@ def _draw_gantt(axes: Axes, scene: Scene, plan: Plan) -> None:
         for kinds, height, alpha in ((("move",), 0.35, 0.35), (TASK_KINDS, 0.8, 1.0)):
             spans = [(action.start, action.end - action.start) for action in actions if action.kind in kinds]
             axes.broken_barh(spans, (row - height / 2, height), facecolor=colour, alpha=alpha, edgecolor="white")
+        charges = [(action.start, action.end - action.start) for action in plan.robots[name].charges]
+        axes.broken_barh(charges, (row - 0.4, 0.8), facecolor=CHARGER, edgecolor="white")
+        if battery := scene.scenario.robots[name].battery:
+            times, shares = battery_levels(battery, plan.robots[name], scene.duration)
+            axes.plot(times, row + 0.4 - 0.8 * shares, color=WALL, linewidth=0.8)
         for action in plan.robots[name].task_actions:
             text = f"{action.task}" if action.kind == "work" else f"{action.kind} {action.task}"
             style: Any = {"va": "center", "fontsize": 7, "clip_on": True}
@@ -137,5 +169,7 @@ def _draw_gantt(axes: Axes, scene: Scene, plan: Plan) -> None:
     axes.set_yticks(range(len(scene.colours)), list(scene.colours))
     axes.set(xlim=(0, scene.duration * 1.01), ylim=(len(scene.colours) - 0.5, -0.5), xlabel="time (s)")
     axes.grid(axis="x", alpha=0.25)
-    key = [Patch(color=WALL, label="task"), Patch(color=WALL, alpha=0.35, label="driving")]
-    axes.legend(handles=key, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    key: list[Any] = [Patch(color=WALL, label="task"), Patch(color=WALL, alpha=0.35, label="driving")]
+    if any(robot.battery for robot in scene.scenario.robots.values()):
+        key += [Patch(color=CHARGER, label="charging"), Line2D([], [], color=WALL, linewidth=0.8, label="battery")]
+    axes.legend(handles=key, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(key), frameon=False, borderpad=0)

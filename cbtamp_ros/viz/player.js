@@ -95,6 +95,7 @@ function drawStill() {
   pen.imageSmoothingEnabled = site[2] < mapImage.naturalWidth;
   if (mapImage.naturalWidth) pen.drawImage(mapImage, ...site);
   for (const zone of scene.zones) shape(pen, zone.rings, colours.zone + "22", colours.zone);
+  shape(pen, scene.arrows, null, colours.zone + "99", 1.5);
   shape(pen, scene.keepout, colours.keepout + "33", colours.keepout);
   for (const rings of scene.obstacles) shape(pen, rings, colours.wall);
   if (layers.roadmap) {
@@ -113,8 +114,12 @@ function drawStill() {
   for (const robot of layers.paths ? robots : []) {
     shape(pen, [robot.path.map((row) => row.slice(1, 3))], null, robot.colour + "99", 1.5);
   }
-  for (const { name, kind, centre, rings } of layers.stations ? scene.stations : []) {
-    if (kind === "at") disc(pen, centre, Math.min(Math.max(0.1 * state.scale, 1.5), 4), colours.station);
+  for (const { name, centre, open } of layers.names ? scene.zones : []) {
+    label(pen, name, centre, open ? colours.door : colours.zone, open ? 22 : -4);
+  }
+  for (const { name, kind, centre, rings, charger } of layers.stations ? scene.stations : []) {
+    if (charger) disc(pen, centre, 6, colours.charger, colours.wall);
+    else if (kind === "at") disc(pen, centre, Math.min(Math.max(0.1 * state.scale, 1.5), 4), colours.station);
     else shape(pen, rings, colours.station + (kind === "around" ? "cc" : "33"), colours.station);
     if (layers.names) label(pen, name, centre, colours.station, -8);
   }
@@ -132,18 +137,24 @@ function drawEllipse(pen, robot, point) {
   paint(pen, robot.colour + "33", "#1f2730");
 }
 
-const describe = (action) => (action.kind === "work" ? action.task : `${action.kind} ${action.task}`);
+const isStop = (action) => action.kind !== "move";
+const describe = (action) => (action.kind === "work" ? action.task : `${action.kind} ${action.task ?? ""}`.trim());
+const levelOf = (robot) => (robot.battery.length ? ` ${Math.round(100 * rowAt(robot.battery, state.time)[1])} %` : "");
 
 function drawMoving() {
   const { pen } = surface("moving");
+  for (const { rings, open } of scene.zones.filter((zone) => zone.open)) {
+    shape(pen, rings, open.some(([from, to]) => from <= state.time && state.time <= to) ? null : colours.door, colours.door);
+  }
   for (const robot of robots) {
     const [, x, y, yaw] = rowAt(robot.path, state.time), body = Math.max(robot.radius * state.scale, 3);
-    const doing = robot.actions.find((action) => action.task && action.start <= state.time && state.time < action.end);
+    const doing = robot.actions.find((action) => isStop(action) && action.start <= state.time && state.time < action.end);
     disc(pen, [x, y], robot.size * state.scale, robot.colour + "26");
     disc(pen, [x, y], body, robot.colour, doing && "#111", 2);
     shape(pen, [[[x, y], [x + robot.radius * Math.cos(yaw), y + robot.radius * Math.sin(yaw)]]], null, "#fff", 2);
     if (layers.ellipses && robot.covariance.length) drawEllipse(pen, robot, [x, y]);
-    if (layers.names) label(pen, doing ? `${robot.name}: ${describe(doing)}` : robot.name, [x, y], robot.colour, body + 14);
+    const name = robot.name + levelOf(robot);
+    if (layers.names) label(pen, doing ? `${name}: ${describe(doing)}` : name, [x, y], robot.colour, body + 14);
   }
 }
 
@@ -160,9 +171,10 @@ function drawGantt() {
     const middle = 18 + (index + 0.5) * ROW;
     pen.fillStyle = robot.colour; pen.textAlign = "right"; pen.fillText(robot.name, GUTTER - 10, middle, GUTTER - 14);
     for (const action of robot.actions) {
-      const left = at(action.start), wide = Math.max(at(action.end) - left - 1, 1), high = ROW * (action.task ? 0.85 : 0.35);
-      pen.fillStyle = robot.colour + (action.task ? "" : "59"); pen.fillRect(left, middle - high / 2, wide, high);
-      if (action.task && pen.measureText(describe(action)).width < wide) {
+      const left = at(action.start), wide = Math.max(at(action.end) - left - 1, 1), high = ROW * (isStop(action) ? 0.85 : 0.35);
+      pen.fillStyle = action.station ? colours.charger : robot.colour + (action.task ? "" : "59");
+      pen.fillRect(left, middle - high / 2, wide, high);
+      if (isStop(action) && pen.measureText(describe(action)).width < wide) {
         pen.fillStyle = "#fff"; pen.textAlign = "center"; pen.fillText(describe(action), left + wide / 2, middle);
       }
     }

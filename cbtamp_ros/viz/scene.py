@@ -17,6 +17,7 @@ from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.viz.palette import robot_colour
 
 WALL, UNMAPPED, STATION, ZONE, REGION, KEEPOUT = "#37404a", "#cfd4da", "#1b7f4d", "#3b82c4", "#d6336c", "#c2410c"
+CHARGER, DOOR = "#d99a00", "#8a5a2b"
 _BORDER = 0.5  # metres around the mapped space
 
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from builders import random_scenario
 
-from cbtamp_ros.model import scenario, scenario_file
+from cbtamp_ros.model import scenario, scenario_file, site_keys
 from cbtamp_ros.model.resources import example_scenarios, shared_file
 
 SCHEMA = json.loads(shared_file("config/scenario.schema.json").read_text())
@@ -27,6 +27,8 @@ TOP, ROBOT, STATION, TASK = (
         (TOP["handover"]["properties"], scenario_file.HANDOVER_KEYS, scenario.Handover),
         (TOP["sensing"]["properties"], scenario_file.SENSING_KEYS, scenario.Sensing),
         (ROBOT["noise"]["properties"], scenario_file.NOISE_KEYS, scenario.Noise),
+        (ROBOT["battery"]["properties"], scenario_file.BATTERY_KEYS, scenario.Battery),
+        (SCHEMA["definitions"]["rule"]["properties"], site_keys.ZONE_KEYS, scenario.ZoneRule),
     ],
 )
 def test_the_same_keys_and_defaults(properties, keys, holder):

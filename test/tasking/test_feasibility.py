@@ -28,7 +28,7 @@ def job(**keys):
         (job(deadline=12), r"cannot end before 13\.0 s"),
         (job(release=50, deadline=54), r"cannot end before 55\.0 s"),
         ({"obstacles": [box(4, 0, 6, 6)]}, "station 'shelf': it is walled off"),
-        ({"obstacles": two_rooms(door=0.55)}, r"narrower than the 0\.6 m that 'ada' needs"),
+        ({"obstacles": two_rooms(door=0.55)}, r"narrows to 0\.55 m at \(.*, 3\.00\), and 'ada' needs 0\.6 m"),
         ({"obstacles": [box(8, 0, 10, 2)]}, "station 'shelf' lies in a wall"),
         ({"obstacles": [box(9.2, 0, 10, 2)]}, r"station 'shelf' is 0\.20 m from a wall"),
     ],
