@@ -92,7 +92,7 @@ class PlannedSite:
             },
         )
         robots = {
-            name: replace(robot, actions=tuple(action for action in robot.actions if action.task in left.tasks))
+            name: replace(robot, actions=tuple(action for action in robot.actions if action.task not in run.unfinished))
             for name, robot in run.robots.items()
         }
         faults = find_faults(left, replace(run, robots=robots, unfinished={}, outcome="done"))
@@ -206,6 +206,7 @@ def troubled_run(site: PlannedSite, seed: int, is_live: bool = False) -> dict[st
         "outcome": ledger.outcome,
         "gave_up": "replans" in ledger.last_word,
         "min_gap": run.min_gap,
+        "lowest_battery": min((r.battery.lowest for r in simulation.world.robots.values() if r.battery), default=None),
         "faults": broken,
         "left_possible": site.still_possible(simulation, run, knows_wrecks=False),
         "left_by_doubt": site.still_possible(simulation, run, knows_wrecks=True),
@@ -249,6 +250,8 @@ def sum_up(results: list[dict]) -> None:
 
     print(f"runs: {len(results)}; faults: {dict(Counter(kind for result in results for kind in result['kinds']))}")
     print(f"smallest gap: {min(result['min_gap'] or np.inf for result in results):.3f} m")
+    if levels := [result["lowest_battery"] for result in results if result["lowest_battery"] is not None]:
+        print(f"lowest battery: {min(levels):.3f}")
     count("runs with a broken rule, contact included", lambda result: result["faults"])
     count("runs that did not end, or gave up replanning", lambda result: result["outcome"] is None or result["gave_up"])
     count("runs with everything done", lambda result: result["outcome"] == "done")

@@ -1,10 +1,11 @@
 """Runs fleets over real DDS, each node a process, and judges the run records.
 
-    python bench/fleet_over_dds.py {restarts,ten,stream,network} [SCENARIO] [--referee check_plan.py]
+    python bench/fleet_over_dds.py {restarts,ten,stream,shift,network} [SCENARIO] [--referee check_plan.py]
 
 restarts  kills the planner, the monitor and an executor in mid-mission
 ten       ten robots, in real time
 stream    ten robots and a task every 4 s for 10 minutes, in real time. Each of the fleet's nodes is killed once
+shift     the first 6 minutes of a fleet that keeps running, in real time; by default at the clinic
 network   executors in network namespaces of their own with 10 % packet loss, one of them cut off for 20 s.
           Needs root, iproute2 and nftables. No namespace has a route out of this machine.
 """
@@ -44,7 +45,7 @@ from cbtamp_ros.validation import find_faults
 LONGEST_RUN = 900
 # Shared memory would carry messages past the faults.
 OVER_UDP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_DOMAIN_ID": "42"}
-STREAM_SECONDS, STREAM_GAP = 600.0, 4.0
+STREAM_SECONDS, STREAM_GAP, SHIFT_SECONDS = 600.0, 4.0, 360.0
 NODE = [sys.executable, "-m"]
 
 
@@ -138,6 +139,23 @@ def stream(scenario: Path, record: Path) -> None:
     print(*(line for line in record.with_name("log").read_text().splitlines() if "started again" in line), sep="\n")
     print(f"{len(texts)} tasks came; events: {dict(Counter(str(event.kind) for event in events))}")
     scenario.write_text(yaml.safe_dump(site))
+    _settle_outcome(record)
+
+
+def shift(scenario: Path, record: Path) -> None:
+    os.environ.update(isolated({}))
+    with running([*fleet_command(scenario, record), "--keep-running"]) as fleet:
+        with Remote(60.0) as remote:
+            missions = remote.collect(names.MISSION, Mission)
+            remote.spin_until(lambda: missions and missions[-1].epoch, 120)
+            remote.spin_until(lambda: missions[-1].time > missions[-1].epoch + SHIFT_SECONDS, LONGEST_RUN)
+        fleet.send_signal(signal.SIGINT)
+        fleet.wait(LONGEST_RUN)
+    _settle_outcome(record)
+
+
+def _settle_outcome(record: Path) -> None:
+    """Of a fleet that was interrupted."""
     run = load_plan(record)
     save_plan(replace(run, outcome="incomplete" if run.unfinished else "done"), record)
 
@@ -205,15 +223,16 @@ def network(scenario: Path, record: Path) -> None:
 
 
 def main() -> int:
-    trials = {"restarts": restarts, "ten": ten, "stream": stream, "network": network}
+    trials = {"restarts": restarts, "ten": ten, "stream": stream, "shift": shift, "network": network}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("trial", choices=trials)
-    parser.add_argument("scenario", nargs="?", type=Path, help="default: the demo, or a site for ten")
+    parser.add_argument("scenario", nargs="?", type=Path, help="default: the demo, the clinic, or a site for ten")
     parser.add_argument("--referee", type=Path)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         record = Path(scratch, "run.json")
-        default = ten_robots(Path(scratch)) if arguments.trial in ("ten", "stream") else shared_file("maps/demo.yaml")
+        example = shared_file("maps/clinic.yaml" if arguments.trial == "shift" else "maps/demo.yaml")
+        default = ten_robots(Path(scratch)) if arguments.trial in ("ten", "stream") else example
         scenario = (default if arguments.trial == "stream" else arguments.scenario or default).resolve()
         trials[arguments.trial](scenario, record)
         run = load_plan(record)

@@ -27,9 +27,14 @@ class Mishap:
 def random_troubles(scenario: Scenario, plan: Plan, seed: int) -> tuple[list[Fault], list[Mishap]]:
     """One to four faults and up to three mishaps. Half strike the robot of the one before, at about its time."""
     rng, troubles, names = random.Random(seed), [], list(scenario.robots)
-    kinds = rng.choices(get_args(FaultKind), k=rng.randint(1, 4)) + rng.choices(
-        get_args(MishapKind), k=rng.randint(0, 3)
-    )
+    places = {
+        "drain": [name for name, robot in scenario.robots.items() if robot.battery],
+        "door": list(scenario.doors),
+        "charger": [station.name for station in scenario.chargers],
+    }
+    possible = [kind for kind in get_args(FaultKind) if kind not in places]
+    possible += 3 * [kind for kind in places if places[kind]]
+    kinds = rng.choices(possible, k=rng.randint(1, 4)) + rng.choices(get_args(MishapKind), k=rng.randint(0, 3))
     robot, at = "", 0.0
     for kind in rng.sample(kinds, len(kinds)):
         if not robot or rng.random() < 0.5:
@@ -38,7 +43,9 @@ def random_troubles(scenario: Scenario, plan: Plan, seed: int) -> tuple[list[Fau
             at = rng.choice(jobs).start if jobs and rng.random() < 0.4 else rng.uniform(0, 0.8 * plan.makespan)
         at = max(at + rng.uniform(-1, 3), 0.0)
         draw = _mishap if kind in get_args(MishapKind) else _fault
-        troubles.append(draw(rng, kind, robot, at, plan))
+        troubles.append(
+            _site_fault(rng, kind, places[kind], at) if kind in places else draw(rng, kind, robot, at, plan)
+        )
     faults = [each for each in troubles if isinstance(each, Fault)]
     faults = [fault for fault in faults if not any(_hides(other, fault) for other in faults)]
     return faults, [each for each in troubles if isinstance(each, Mishap)]
@@ -65,6 +72,12 @@ def _fault(rng: random.Random, kind: FaultKind, robot: str, at: float, plan: Pla
     if kind == "tool":
         return Fault(at, kind, robot, _spread(rng, 5, 200), does=rng.choice(["fail", "hang"]))
     return Fault(at, kind, robot, math.inf if kind in ("abort", "dead") else seconds)
+
+
+def _site_fault(rng: random.Random, kind: FaultKind, places: list[str], at: float) -> Fault:
+    if kind == "drain":
+        return Fault(at, kind, rng.choice(places), factor=rng.uniform(1.2, 2.0))
+    return Fault(at, kind, seconds=_spread(rng, 5, 300), place=rng.choice(places))
 
 
 def _mishap(rng: random.Random, kind: MishapKind, robot: str, at: float, _: Plan) -> Mishap:

@@ -24,6 +24,10 @@
     keep_running: false
     # Seconds after a stream of tasks that idle robots stay near its work (0 to 86400)
     linger: 120.0
+    # Seconds beyond its own time after which a door is jammed (1 to 86400)
+    door_timeout: 20.0
+    # Seconds with no rise of a level after which a charger is dead (1 to 86400)
+    charge_timeout: 180.0
     # Seconds to wait at the start for each robot's pose and Nav2 (1 to 86400)
     ready_timeout: 90.0
     # Then take a robot that sent no pose to stand at its declared start
@@ -85,6 +89,10 @@
     point_skill: ""
     # Where such points are taken from
     point_topic: "/cbtamp/clicked_point"
+    # Whose actions dock a robot; auto takes those that it offers (auto, create3, nav2, none)
+    docking: auto
+    # How doors are spoken to; auto is rmf if its messages are installed (auto, rmf, services)
+    doors: auto
     # Clear no robot until the doctor node has passed it
     await_doctor: false
     # Seconds without a command before the watchdog stops the wheels (0.1 to 5)

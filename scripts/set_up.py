@@ -65,6 +65,14 @@ def mend_wheel_paths(venv: Path) -> None:
             file.write_text(mended)
 
 
+def is_outdated(venv: Path, name: str) -> bool:
+    """Whether a stand-in was built here before it got all of its interfaces."""
+    built = venv / "share" / name
+    return built.exists() and not all(
+        (built / file.relative_to(STAND_INS / name)).exists() for file in (STAND_INS / name).glob("*/*")
+    )
+
+
 def build_stand_in(venv: Path, name: str) -> None:
     if not (shutil.which("c++") and shutil.which("make")):
         sys.exit(f"error: building {name} needs a compiler: sudo apt install build-essential python3-dev")
@@ -105,8 +113,8 @@ def set_up(venv: Path, has_ros: bool, extras: str) -> None:
     run(python, "-m", "pip", "install", "--editable", f"{ROOT}[{extras}]" if extras else ROOT, *more)
     if not has_ros:
         mend_wheel_paths(venv)
-    for name in ("tf2_msgs", "nav2_msgs", *["irobot_create_msgs"] * ("test" in extras)):
-        if not can_import(python, name):
+    for name in ("tf2_msgs", "nav2_msgs", *["irobot_create_msgs", "rmf_door_msgs"] * ("test" in extras)):
+        if not can_import(python, name) or is_outdated(venv, name):
             print(f"Building a stand-in for {name} ...", file=sys.stderr)
             build_stand_in(venv, name)
 

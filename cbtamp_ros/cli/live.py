@@ -113,6 +113,9 @@ def status_lines(mission: Mission, fleet_state: FleetState | None) -> list[str]:
     for name, robot in fleet_state.robots.items() if fleet_state else ():
         place = f"({robot.pose.x:.2f}, {robot.pose.y:.2f})" if robot.pose else "no pose"
         notes = [f"{robot.delay:.0f} s late"] * (robot.delay >= 1)
+        notes += [] if robot.battery is None else [f"battery {robot.battery:.0%}"]
+        notes += [f"charges at {robot.charging}"] * bool(robot.charging)
+        notes += [f"stands before {robot.held_by}"] * bool(robot.held_by)
         notes += [f"waits for {robot.waiting_for}"] * bool(robot.waiting_for)
         notes += [f"holds {task}" for task, holder in mission.payloads.items() if holder == name]
         notes += [f"is off {skill} until restored" for skill in mission.broken.get(name, {})]
@@ -120,6 +123,7 @@ def status_lines(mission: Mission, fleet_state: FleetState | None) -> list[str]:
         notes += ["is lost"] * (robot.is_lost and mission.schedule > 0)
         notes += [f"{robot.alarm.kind}: {robot.alarm.text}"] if robot.alarm else []
         lines.append(f"  {name:<14} {robot.state:<8} {place:<18} {'; '.join(notes)}".rstrip())
+    lines += [f"  the door {door} is {each.mode}" for door, each in (fleet_state.doors if fleet_state else {}).items()]
     lines += [f"  the zone {zone} is closed" for zone in mission.closed]
     for task, reason in mission.reasons.items():
         lines.append(f"  {task}{'' if mission.tasks.get(task) == 'unknown' else ' is set aside'}: {reason}")

@@ -21,6 +21,7 @@ Phase: TypeAlias = Literal["waiting", "planning", "running", "paused", "idle", "
 TaskState: TypeAlias = Literal["open", "running", "carried", "done", "set_aside", "unknown", "cancelled"]
 # A call is "ready" until the monitor allows it, and "skipped" if the robot was moved away just then.
 CallStage: TypeAlias = Literal["none", "ready", "made", "done", "failed", "skipped", "unknown"]
+DoorMode: TypeAlias = Literal["shut", "opening", "open", "jammed"]
 WorkOutcome: TypeAlias = Literal["done", "failed"]
 CommandName: TypeAlias = Literal["resolve", "restore", "cancel", "retry", "withdraw", "close", "open"]
 
@@ -41,7 +42,7 @@ class _Word(str, Enum):
 
 
 class AlarmKind(_Word):
-    """What is wrong with a robot. docs/execution.md says what the fleet does about each."""
+    """What is wrong with a robot, or a door. docs/execution.md says what the fleet does about each."""
 
     OFF_PATH = "off_path"
     CLOSING = "closing"
@@ -53,6 +54,7 @@ class AlarmKind(_Word):
     NOT_READY = "not_ready"
     DOUBTED = "doubted"
     WORK_UNKNOWN = "work_unknown"
+    DOOR_JAMMED = "door_jammed"
 
 
 class RobotState(_Word):
@@ -103,6 +105,7 @@ class EventKind(_Word):
     CLOSED = "closed"
     OPENED = "opened"
     SLOW = "slow"
+    BATTERY = "battery"
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,8 @@ class Status:
     has arrived for, and if that is joint, is at rest for. While it is `working` on a joint job, `worked` says that its
     own part is over.
     `call` is how far its call of the user's service has got, and `answer` why that is not done. `caller` names this
-    executor and those that go on from its stored status.
+    executor and those that go on from its stored status. `battery` is its level, if that is heard, and `charging` the
+    charger that it is on.
     """
 
     mission: str = ""
@@ -164,6 +168,8 @@ class Status:
     answer: str = ""
     caller: str = ""
     stamp: Stamp | None = field(default=None, compare=False)
+    battery: float | None = None
+    charging: str | None = None
 
 
 @dataclass(slots=True)
@@ -176,7 +182,8 @@ class Clearance:
     operator has spoken for the robot.
 
     `condition` is its state, and `halt`, `troubled_since` and `adrift` follow from that. It is `settled` once it has
-    confirmed that it stands.
+    confirmed that it stands. `held_by` is the door or zone that it stands before, and `battery` and `charging` repeat
+    its status.
     """
 
     progress: int = 0
@@ -201,6 +208,9 @@ class Clearance:
     caller: str | None = None
     call: CallStage = "none"
     answer: str = ""
+    held_by: str | None = None
+    battery: float | None = None
+    charging: str | None = None
 
     @property
     def needs_replan(self) -> bool:
@@ -228,6 +238,14 @@ class Fence:
     limits: Mapping[str, int]
 
 
+@dataclass(frozen=True)
+class DoorStatus:
+    """It has been in its `mode` `since` a time. In any but `shut`, it is being asked to open."""
+
+    mode: DoorMode
+    since: float
+
+
 @dataclass(slots=True)
 class FleetState:
     """From the monitor. `held` repeats the planner's `hold`: no clearance has grown since, and none will.
@@ -250,6 +268,7 @@ class FleetState:
     is_amnesic: bool = False
     stamp: Stamp | None = field(default=None, compare=False)
     fenced: float | None = None
+    doors: Mapping[str, DoorStatus] = field(default_factory=dict)
 
 
 Bulletin = FleetState  # its name in the first release

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from cbtamp_ros.model.geometry import Point
+from cbtamp_ros.model.geometry import Point, Pose
+
+UNDOCKING_WAY = 0.4  # metres, as a Create 3 backs off
 
 # The error codes of Nav2's FollowPath. Humble sends none, which reads as NO_CODE.
 NO_CODE, UNKNOWN, INVALID_CONTROLLER, TF_ERROR, INVALID_PATH = 0, 100, 101, 102, 103
@@ -68,3 +70,28 @@ class Tool(Protocol):
 
     def result(self) -> tuple[bool, str] | None:
         """Success and a message; None while the newest call runs."""
+
+
+class Dock(Protocol):
+    """A robot's own way on to a charger and off it. No call blocks."""
+
+    def is_offered(self) -> bool: ...
+
+    def is_docked(self) -> bool: ...
+
+    def dock(self, pose: Pose) -> None:
+        """From just before the charger, on which the robot will have this pose."""
+
+    def undock(self) -> None:
+        """Back off, by `UNDOCKING_WAY` or so."""
+
+    def result(self) -> tuple[bool, str] | None:
+        """Success and a message; None while the newest manoeuvre runs."""
+
+    def stop(self) -> None:
+        """Cancel every manoeuvre, even one of an earlier process."""
+
+
+class Governor(Protocol):
+    def limit_speed(self, speed: float | None) -> None:
+        """For all goals from now on, and for the one in hand. None lifts the limit."""

@@ -3,12 +3,16 @@
 import itertools
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from cbtamp_ros.execution.knots import Knots
+import numpy as np
+import shapely
+
+from cbtamp_ros.execution.knots import SPACING, Knots
 from cbtamp_ros.execution.schedule import Job, Schedule
+from cbtamp_ros.execution.signs import Crossed, Sign
 from cbtamp_ros.execution.timeline import Timeline
 from cbtamp_ros.model.geometry import Point, bearing, between, distance_to_segment, wrap
 
@@ -47,6 +51,10 @@ class Route:
         self._turning = list(itertools.accumulate(turns))
         self._corners = self._find_corners(turns)
         self._gates, self._gates_open_at = self._find_gates()
+        self.site_has_speed_limits = any(sign.kind == "speed" for sign in schedule.signs)
+        self.crossed = sorted(
+            (each for sign in schedule.signs for each in self._crossings(sign)), key=lambda c: c.first
+        )
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -54,7 +62,7 @@ class Route:
 
     def _number_at(self, job: Job) -> int:
         if job.start < 0:
-            return self.first + len(self.itinerary.lead_in)
+            return self.first + len(self.itinerary.lead_in) - self.itinerary.way_out
         return self._numbers[bisect_right(self.knots.arrive, job.start + job.seconds / 2 + 1e-6) - 1]
 
     def _find_corners(self, turns: list[float]) -> list[int]:
@@ -81,6 +89,16 @@ class Route:
                     gates.append(number)
                     times.append(release)
         return gates, list(itertools.accumulate(times, max))
+
+    def _crossings(self, sign: Sign) -> Iterator[Crossed]:
+        """A door counts from where the robot's margin would touch it, and no speed limit is missed for being thin."""
+        area = sign.area({"door": self.body.size, "speed": SPACING / 2}.get(sign.kind, 0.0))
+        ends, numbers = np.array([*self.knots.points, self.knots.points[-1]]), [*self._numbers, self.last]
+        pieces = np.flatnonzero(shapely.intersects(area, shapely.linestrings(np.stack([ends[:-1], ends[1:]], axis=1))))
+        near = np.array(sorted({n for k in pieces.tolist() for n in range(numbers[k], numbers[k + 1] + 1)}), dtype=int)
+        inside = near[shapely.intersects_xy(area, *(np.interp(near, numbers, axis) for axis in ends.T))]
+        for run in np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1) if len(inside) else ():
+            yield Crossed(sign, int(run[0]), int(run[-1]))
 
     def _knot(self, number: int) -> int:
         """The last knot at or before a waypoint."""
@@ -171,10 +189,14 @@ class Route:
         arrive, leave = self.knots.arrive, self.knots.leave
         return leave[knot] + share * (arrive[knot + 1] - leave[knot]) if share else arrive[knot]
 
-    def due(self, number: int) -> float:
-        """When the plan has the robot leave a waypoint."""
+    def departure(self, number: int) -> float:
+        """When the plan has the robot leave a waypoint. That is before all else in a lead-in, and never at the end."""
         knot, share = self._place(number)
-        return max(min(self.arrival(number) if share else self.knots.leave[knot], self.finish), self.itinerary.ready_at)
+        return self.arrival(number) if share else self.knots.leave[knot]
+
+    def due(self, number: int) -> float:
+        """The time after which a robot at a waypoint is late."""
+        return max(min(self.departure(number), self.finish), self.itinerary.ready_at)
 
     def passed(self, point: Point, start: int, end: int) -> int:
         """The last waypoint from `start` to `end` that a robot at `point` has come level with."""

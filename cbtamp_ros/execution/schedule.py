@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from cbtamp_ros.execution.signs import Sign
 from cbtamp_ros.model.geometry import Point
+from cbtamp_ros.model.levels import battery_levels
 from cbtamp_ros.model.plan import Action, ActionKind, Plan
-from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.scenario import Battery, Scenario
 from cbtamp_ros.model.tracking import Body
 
 _MEETING: Mapping[ActionKind, ActionKind] = {"take": "give"}  # both sides of a handover are one job
@@ -16,7 +18,8 @@ class Job:
     """One spell of standing work: by one robot, a crew, or both sides of a handover.
 
     It starts no sooner than `start` seconds into its schedule, and only when the jobs `after` are finished.
-    A job that was running when the schedule was made has a negative `start`.
+    A job that was running when the schedule was made has a negative `start`. A charge has no task and no skill, and
+    is over once the battery is at `level`.
     """
 
     id: str
@@ -28,6 +31,11 @@ class Job:
     station: str | None = None
     yaw: float | None = None
     after: tuple[str, ...] = ()
+    level: float | None = None
+
+    @property
+    def is_charge(self) -> bool:
+        return self.level is not None
 
     @property
     def is_joint(self) -> bool:
@@ -49,11 +57,12 @@ class Itinerary:
 
     Waypoints are numbered on through the whole mission, so progress and clearance keep their meaning across replans.
     `lead_in` is what the robot was already cleared to drive: the waypoints from number `first` up to, but without,
-    the start of the new plan, which it should reach at `ready_at`. A `lost` robot has nothing beyond that.
+    the start of the new plan, which it should reach at `ready_at`. A `lost` robot has nothing beyond that. The last
+    few of them may be its `way_out` of a place where it may not stay, which comes after the job that it has in hand.
 
     A route that has been amended keeps its numbers by `steps`, the waypoints up to each row of its path from the row
     before. What it had driven is left out, so its path holds only `since` a time. It is the same route in all schedules
-    of a mission that give it the same `revision`, unless that is 0.
+    of a mission that give it the same `revision`, unless that is 0. `battery` is as the plan took it.
     """
 
     body: Body
@@ -65,11 +74,16 @@ class Itinerary:
     steps: tuple[int, ...] = ()
     since: float = 0.0
     revision: int = 0
+    battery: Battery | None = None
+    way_out: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """`id` counts up within a `mission`. `start` is the time on the fleet's clock at which the plan's times begin."""
+    """`id` counts up within a `mission`. `start` is the time on the fleet's clock at which the plan's times begin.
+
+    The plan lets robots wait in the zones that are `waived`, since one stood there with no way out.
+    """
 
     mission: str
     id: int
@@ -77,6 +91,8 @@ class Schedule:
     plan: Plan
     itineraries: Mapping[str, Itinerary]
     jobs: tuple[Job, ...] = field(default=())
+    signs: tuple[Sign, ...] = ()
+    waived: tuple[str, ...] = ()
 
     def replaces(self, other: "Schedule | None") -> bool:
         return other is None or self.mission != other.mission or self.id > other.id
@@ -95,8 +111,18 @@ def jobs_of(scenario: Scenario, plan: Plan, schedule_id: int, running: Iterable[
     jobs = list(running)
     latest_of_task = {job.task: job.id for job in jobs}
     latest_at_station = {job.station: job.id for job in jobs}
+    levels = {
+        name: battery_levels(robot.battery, plan.robots[name], 0.0)
+        for name, robot in scenario.robots.items()
+        if robot.battery
+    }
     for members in _meetings(plan):
-        action = next(iter(members.values()))
+        name, action = next(iter(members.items()))
+        if action.station:
+            yaw, level = scenario.stations[action.station].yaw, levels[name].at(action.end)
+            seconds, number = action.end - action.start, f"{schedule_id}.{len(jobs)}"
+            jobs.append(Job(number, "", "", {name: "charge"}, action.start, seconds, action.station, yaw, (), level))
+            continue
         task = scenario.tasks[str(action.task)]
         station = {"work": task.station, "load": task.station, "unload": task.destination}.get(action.kind)
         before = [latest_of_task.get(name) for name in (task.name, *task.after)]
@@ -107,7 +133,7 @@ def jobs_of(scenario: Scenario, plan: Plan, schedule_id: int, running: Iterable[
             skill=task.skill,
             kinds={robot: member.kind for robot, member in members.items()},
             start=max(member.start for member in members.values()),
-            seconds=max(scenario.robots[robot].skills[task.skill] for robot in members)
+            seconds=max(task.seconds_for(scenario.robots[robot]) for robot in members)
             if station
             else scenario.handover.seconds,
             station=station,
@@ -120,13 +146,14 @@ def jobs_of(scenario: Scenario, plan: Plan, schedule_id: int, running: Iterable[
 
 
 def _meetings(plan: Plan) -> list[dict[str, Action]]:
-    """The plan's task actions, grouped into those done together, in an order that the plan could run in."""
+    """The plan's work and charges, grouped into those done together, in an order that the plan could run in."""
     groups: dict[tuple[str | None, ActionKind, int], dict[str, Action]] = {}
     counts: dict[tuple[str | None, ActionKind], int] = {}
-    actions = [(robot, action) for robot, timeline in plan.robots.items() for action in timeline.task_actions]
+    actions = [(robot, action) for robot, timeline in plan.robots.items() for action in timeline.stops]
     for robot, action in sorted(actions, key=lambda pair: pair[1].start):
         count = counts[action.task, action.kind] = counts.get((action.task, action.kind), 0) + 1
-        key = action.task, _MEETING.get(action.kind, action.kind), count if action.kind in ("give", "take") else 0
+        may_recur = action.kind in ("give", "take", "charge")
+        key = action.task, _MEETING.get(action.kind, action.kind), count * may_recur
         groups.setdefault(key, {})[robot] = action
     # A job's middle, unlike its start, keeps its place beside neighbours that overlap it by a rounding error.
     return sorted(

@@ -55,6 +55,10 @@ class Settings:
 
     least_pose_timeout: float = setting(0.25, "A fast robot stops before pose_timeout, but not before this", 0.05, 30.0)
     linger: float = setting(120.0, "Seconds after a stream of tasks that idle robots stay near its work", 0.0, 86_400.0)
+    door_timeout: float = setting(20.0, "Seconds beyond its own time after which a door is jammed", 1.0, 86_400.0)
+    charge_timeout: float = setting(
+        180.0, "Seconds with no rise of a level after which a charger is dead", 1.0, 86_400.0
+    )
 
     def __post_init__(self) -> None:
         check_ranges(self)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,8 @@ from cbtamp_ros.kernels.errands import Stop
 from cbtamp_ros.kernels.network import DrivenGraph, Ways, any_yaw
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Bools, Floats, Ints, Point, wrap
-from cbtamp_ros.model.scenario import Robot, Scenario
+from cbtamp_ros.model.scenario import Robot, Scenario, Task
+from cbtamp_ros.model.site_keys import site_keys
 from cbtamp_ros.motion.drive import Drive
 from cbtamp_ros.world.space import TOUCH, FreeSpace
 from cbtamp_ros.world.walls import Walls
@@ -120,7 +121,7 @@ class BusySite:
 
     def stops(self, robot: int, job: int) -> list[Stop]:
         kind, task, stops = self.kinds[robot], self.tasks[job], []
-        seconds = self.robots[robot].skills[task.skill]
+        seconds = task.seconds_for(self.robots[robot])
         if self.cargo.get(robot) != job:
             stops.append(kind.stop(self.origins[job], self.origin_yaws[job], seconds, task.release))
         if task.is_transport:
@@ -150,7 +151,7 @@ class BusySite:
 
     def _tour_problem(self, budget: Budget) -> TourProblem:
         sorts: dict[Hashable, int] = {}
-        keys = [(kind, frozenset(robot.skills.items())) for kind, robot in zip(self.kinds, self.robots, strict=True)]
+        keys = [(kind, trade(robot, self.tasks)) for kind, robot in zip(self.kinds, self.robots, strict=True)]
         numbers = [sorts.setdefault(key, len(sorts)) for key in keys]
         tables = {kind: self._travel(kind, budget) for kind in self.distinct_kinds}
         samples = [numbers.index(number) for number in range(len(sorts))]
@@ -195,11 +196,16 @@ class BusySite:
 
     def _work(self, robot: Robot, travel: Floats) -> list[float]:
         return [
-            (1 + task.is_transport) * robot.skills[task.skill] + travel[origin, target]
+            (1 + task.is_transport) * task.seconds_for(robot) + travel[origin, target]
             if task.allows(robot)
             else math.inf
             for task, origin, target in zip(self.tasks, self.origins, self.targets, strict=True)
         ]
+
+
+def trade(robot: Robot, tasks: Iterable[Task]) -> Hashable:
+    """The same for two robots that may do the same of some tasks, and as fast."""
+    return frozenset(robot.skills.items()), frozenset(task.name for task in tasks if robot.name in task.by)
 
 
 def out_of_the_way(graph: LaneGraph, stations: Floats, reach: float) -> list[int]:
@@ -209,7 +215,12 @@ def out_of_the_way(graph: LaneGraph, stations: Floats, reach: float) -> list[int
 
 
 def suits(scenario: Scenario) -> bool:
-    """Whether every task is one robot's, at points, and waits for no other; and robots start clear of each other."""
+    """Whether every task is one robot's, at points, and waits for no other; and robots start clear of each other.
+
+    Lanes know nothing of a site's rules.
+    """
+    if site_keys(scenario):
+        return False
     for task in scenario.tasks.values():
         stations = [scenario.stations[name] for name in (task.station, task.destination) if name]
         if task.crew > 1 or set(task.after) & scenario.tasks.keys() or any(each.kind != "at" for each in stations):

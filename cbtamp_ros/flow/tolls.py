@@ -30,7 +30,7 @@ def station_tolls(site: BusySite, kind: Kind, makespan: float) -> Floats:
     drive, graph = kind.drive, kind.graph
     changing = drive.settle + drive.turning(0.0, math.pi) + drive.headway + drive.driving(graph.spacing)
     taken, yaws = np.zeros(len(graph.points)), np.full(len(graph.points), any_yaw())
-    work = np.array([min(r.skills[task.skill] for r in site.robots if task.allows(r)) for task in site.tasks])
+    work = np.array([min(task.seconds_for(r) for r in site.robots if task.allows(r)) for task in site.tasks])
     is_transport = np.array([task.is_transport for task in site.tasks])
     np.add.at(taken, site.origins, work + changing)
     np.add.at(taken, site.targets, (work + changing) * is_transport)

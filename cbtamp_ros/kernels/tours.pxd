@@ -11,7 +11,7 @@ cdef class Tours:
     cdef int[::1] _kinds, _ends, _origins, _targets, _successors, _orders, _index_of, _drafts, _draft_lengths
     cdef double[::1] _travel, _work, _releases, _costs, _draft_costs, _draft_finishes
     cdef readonly int[::1] places, lengths, robot_of, is_retired
-    cdef readonly double[::1] free_at, finishes, delays, deadlines
+    cdef readonly double[::1] free_at, finishes, delays, deadlines, weights
     cdef public double strictness, thrift, mean
 
     @cython.locals(index=long)

@@ -15,8 +15,8 @@ class Tours:
 
     `travel[kinds[r]]` has its times between places, and `work[kinds[r]]` its time from a job's origin to its end.
     `delays` are what each job is expected to lose in traffic. A tour costs its time, and `strictness` times the square
-    of what it is above the mean; or, with no strictness, the sum of its jobs' ends and `thrift` times its driving
-    between them. `successors` has for each place the jobs that begin nearest.
+    of what it is above the mean; or, with no strictness, the sum of its jobs' ends by their `weights`, and `thrift`
+    times its driving between them. `successors` has for each place the jobs that begin nearest.
     """
 
     def __init__(self, problem: Any, seed: int) -> None:
@@ -28,6 +28,7 @@ class Tours:
         self._successors, self._width = as_integers(problem.successors), problem.successors.shape[1]
         self.places, self.free_at = as_integers(problem.starts), as_doubles(problem.free_at)
         self.delays, self.strictness, self.thrift = doubles(self._jobs), problem.strictness, 0.0
+        self.weights = doubles(self._jobs, 1.0)
         self._orders, self.lengths = integers(self._robots * self._jobs), integers(self._robots)
         self.robot_of, self._index_of = integers(self._jobs, -1), integers(self._jobs)
         self._costs, self.finishes = doubles(self._robots), doubles(self._robots)
@@ -182,7 +183,8 @@ class Tours:
             job = self._drafts[index]
             fetch = self._travel[(kind * self._places + place) * self._places + self._origins[job]]
             time = max(time + fetch, self._releases[job]) + self._work[kind * self._jobs + job] + self.delays[job]
-            place, ends = self._targets[job], ends + time + (self.thrift * fetch if self.thrift else 0.0)
+            place = self._targets[job]
+            ends += self.weights[job] * time + (self.thrift * fetch if self.thrift else 0.0)
             if time > self.deadlines[job]:
                 cost += _LATENESS * (time - self.deadlines[job])
         if self._ends[robot] >= 0:

@@ -51,6 +51,12 @@ class Wiring:
     on_wheels: bool = setting(False, "Give ideal robots a margin and a turn rate, so that simulated wheels can drive")
     record_megabytes: float = setting(50.0, "Most that is kept of recorded poses; the oldest go first", 1.0, 10_000.0)
     launch_id: str = setting("", "Set by the launch, so that a planner that it restarts knows its own mission")
+    docking: str = setting(
+        "auto", "Whose actions dock a robot; auto takes those that it offers", "auto", "create3", "nav2", "none"
+    )
+    doors: str = setting(
+        "auto", "How doors are spoken to; auto is rmf if its messages are installed", "auto", "rmf", "services"
+    )
 
     def __post_init__(self) -> None:
         check_ranges(self)

@@ -6,22 +6,24 @@ follows each robot's chain of planar transforms itself, and reports a pose only 
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from builtin_interfaces.msg import Time
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
-from cbtamp_ros.model.geometry import Pose, compose
+from cbtamp_ros.model.geometry import Pose, compose, inverse
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.conversions import transform_from_ros
-from cbtamp_ros.ros.node import FleetNode
+from cbtamp_ros.ros.node import NEWEST, FleetNode
+from cbtamp_ros.ros.optional import interface
 
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _QUEUE_PER_ROBOT = 5  # short, for a pose that waited in a queue looks fresher than it is
 _SHARED_QUEUE = 50  # all robots' transforms pass through it
 _LOCALISATION_TIMEOUT = 5.0  # seconds; more rides out a slow AMCL, and trusts bare odometry for longer
+_UNDOCKING_TIME = 10.0  # seconds after leaving its dock, by which a robot's lidar and its localiser are back
 _DEEPEST_CHAIN = 20  # ends a walk round a loop in TF
 
 
@@ -92,6 +94,15 @@ class TransformTree:
                 return None if link.parent == self._map_frame else pose
         return None
 
+    def hold_localisation(self, frame: str, now: float, assumed: Pose | None) -> None:
+        """Keep the links above a robot's odometry fresh. If they never came, it is at the `assumed` pose."""
+        *linked, root = self._chain(frame)
+        moving = self.moving_frame(frame)
+        for each in linked[linked.index(moving) + 1 :] if moving else ():
+            self._links[each] = replace(self._links[each], received=max(now, self._links[each].received))
+        if root != self._map_frame and assumed and (odometry := self.odometry(frame)) and moving == linked[-1]:
+            self._links[root] = _Link(self._map_frame, compose(assumed, inverse(odometry)), Time(), now)
+
     def lookup(self, frame: str, now: float) -> tuple[Pose, str | None] | None:
         """A frame's pose on the map, and the moving frame nearest to it: for a robot, that of its odometry."""
         pose, moving = Pose(0.0, 0.0), None
@@ -108,12 +119,19 @@ class TransformTree:
 
 
 class PoseListener:
-    """Calls `on_pose(now, robot, pose)` for every new pose. Robots that share a topic share a tree."""
+    """Calls `on_pose(now, robot, pose)` for every new pose. Robots that share a topic share a tree.
+
+    A TurtleBot 4's lidar is off on its dock, and its localiser is silent. There its pose goes by its odometry: from
+    the last that the localiser said, or else from where it is `expected` to be docked.
+    """
 
     def __init__(self, node: FleetNode, robots: Iterable[str], on_pose: Callable[[float, str, Pose], None]) -> None:
         self._node, self._on_pose = node, on_pose
         self.trees: dict[str, TransformTree] = {}
         self._topics: dict[str, tuple[TransformTree, dict[str, str]]] = {}
+        self.expected: dict[str, Pose] = {}
+        self.is_docked: dict[str, bool] = {}
+        self._docked_at: dict[str, float] = {}
         for robot in robots:
             self.add(robot)
 
@@ -127,6 +145,14 @@ class PoseListener:
             node.create_subscription(TFMessage, f"{topic}_static", partial(tree.update, received=math.inf), STATIC_TF)
         self.trees[robot], bases = self._topics[topic]
         bases[robot] = names.filled_in(node.wiring.base_frame, robot)
+        if (kind := interface("irobot_create_msgs.msg", "DockStatus")) and node.wiring.docking in ("auto", "create3"):
+            topic = names.of_robot(robot, names.DOCK_STATUS)
+            node.create_subscription(kind, topic, lambda status: self._hear_dock(robot, status.is_docked), NEWEST)
+
+    def _hear_dock(self, robot: str, is_docked: bool) -> None:
+        self.is_docked[robot] = is_docked
+        if is_docked:
+            self._docked_at[robot] = self._node.now()
 
     def odometry(self, robot: str) -> Pose | None:
         return self.trees[robot].odometry(names.filled_in(self._node.wiring.base_frame, robot))
@@ -135,5 +161,7 @@ class PoseListener:
         now = self._node.now()
         news = tree.update(message, now)
         for robot, base in bases.items():
+            if now - self._docked_at.get(robot, -math.inf) < _UNDOCKING_TIME:
+                tree.hold_localisation(base, now, self.expected.get(robot) if self.is_docked[robot] else None)
             if (found := tree.lookup(base, now)) and found[1] in news:
                 self._on_pose(now, robot, found[0])

@@ -65,7 +65,7 @@ class Audit:
         return truth.stood >= truth.job.seconds - 1.5 * _STEP
 
     def faults(self) -> list[str]:
-        """Every contact, every call that should not have been made, and every false report, so far."""
+        """Every contact and flat battery, every call that should not have been made, and every false report, so far."""
         return [*self._faults, *self._contacts(), *self._false_endings()]
 
     def _note(self, fault: str) -> None:
@@ -149,6 +149,9 @@ class Audit:
         scenario, run = self._simulation.coordinator.scenario, self._simulation.record()
         if (run.min_gap or 0.0) < 0:
             yield f"two robots overlap by {-(run.min_gap or 0.0):.3f} m"
+        for name, simulated in self._simulation.world.robots.items():
+            if simulated.battery and simulated.battery.level <= 0:
+                yield f"the battery of {name} is flat"
         site = Site(scenario)
         for name, robot in scenario.robots.items():
             faults = site.faults(robot, run.robots[name].path, Rules(executed=True))
@@ -163,7 +166,7 @@ class Audit:
                 yield f"a call for {truth.job.task} succeeded, but is reported neither as done nor as unknown"
         for name, robot in scenario.robots.items():
             chassis = self._simulation.world.robots[name].chassis
-            if robot.end and name not in ledger.stranded:
+            if robot.end and robot.in_service and name not in ledger.stranded:
                 is_off = math.dist(chassis.pose.point, robot.end) > chassis.body.leeway + 0.01
                 if is_off or (robot.end_yaw is not None and abs(wrap(chassis.pose.yaw - robot.end_yaw)) > 0.3):
                     yield f"{name} is reported at its end, but is not"

@@ -57,6 +57,10 @@ class ControllerServer:
         self._baseline: tuple[float, Point] | None = None
         self._blocked_since: float | None = None
         self.last_command = Command()
+        self._speed_limit = math.inf
+
+    def limit_speed(self, speed: float | None) -> None:
+        self._speed_limit = speed or math.inf
 
     def accept(self, goal: ControllerGoal) -> None:
         if self._pending:
@@ -74,6 +78,7 @@ class ControllerServer:
         """Forget every goal, and tell nobody."""
         self.goal = self._pending = self._baseline = self._blocked_since = None
         self._cancelled.clear()
+        self._speed_limit = math.inf
 
     @property
     def is_idle(self) -> bool:
@@ -120,12 +125,12 @@ class ControllerServer:
         elif not pursuit.locate(here):
             self.abort(ports.INVALID_PATH)
         elif body.turn_rate:
-            speed, spin = pursuit.command(pose, self._chassis.spin)
+            speed, spin = pursuit.command(pose, self._chassis.spin, self._speed_limit)
             reach = min(speed * _COLLISION_HORIZON, math.dist(here, pursuit.carrot(here))) if blocks else 0.0
             way = _arc(self._chassis.pose, spin / speed, reach) if reach else []
             return None if self._is_blocked(now, way, blocks) else Command(speed, spin)
         elif not self._is_blocked(now, _slide(self._chassis.pose.point, here, pursuit.carrot(here)), blocks):
-            x, y = pursuit.glide(here, body.speed * self._chassis.power * CYCLE)
+            x, y = pursuit.glide(here, min(body.speed, self._speed_limit) * self._chassis.power * CYCLE)
             self._chassis.slide(x - pose.x, y - pose.y, pursuit.yaw if self._chassis.power else pose.yaw)
             return Command(slide=(x - pose.x, y - pose.y))
         return None

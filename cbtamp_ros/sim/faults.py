@@ -12,7 +12,20 @@ from cbtamp_ros.model.geometry import Point, Shape
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
 
 FaultKind: TypeAlias = Literal[
-    "stall", "silent", "blind", "slow", "abort", "crash", "dead", "push", "block", "jump", "tool"
+    "stall",
+    "silent",
+    "blind",
+    "slow",
+    "abort",
+    "crash",
+    "dead",
+    "push",
+    "block",
+    "jump",
+    "tool",
+    "drain",
+    "door",
+    "charger",
 ]
 ToolFault: TypeAlias = Literal["fail", "hang"]
 
@@ -28,12 +41,15 @@ _KEYS: dict[FaultKind, tuple[str, ...]] = {
     "block": ("polygon", "seconds"),
     "jump": ("robot", "by", "seconds"),
     "tool": ("robot", "does", "seconds"),
+    "drain": ("robot", "factor", "seconds"),
+    "door": ("zone", "seconds"),
+    "charger": ("station", "seconds"),
 }
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`at` counts from the start of the mission."""
+    """`at` counts from the start of the mission. `place` is a door or a charger."""
 
     at: float
     kind: FaultKind
@@ -43,6 +59,7 @@ class Fault:
     by: Point = (0.0, 0.0)
     polygon: Shape = None
     does: ToolFault = "fail"
+    place: str | None = None
 
 
 def load_faults(path: str | os.PathLike[str], robots: Collection[str]) -> tuple[Fault, ...]:
@@ -68,13 +85,15 @@ def _fault(entry: Field, robots: Collection[str]) -> Fault | None:
     entry.allow(("at", "fault", *keys))
     if kind == "tool" and not entry["does"]:
         entry["does"].problem("is missing; choose from fail, hang")
+    least, most = (1.0, 100.0) if kind == "drain" else (0.01, 1.0)
     must_end = kind in ("stall", "silent", "blind")
     return Fault(
         at=entry["at"].number(low=0),
         kind=kind,
         robot=entry["robot"].reference(robots, "robot") if "robot" in keys else None,
         seconds=entry["seconds"].number(None if must_end else math.inf, low=0),
-        factor=entry["factor"].number(low=0.01, high=1) if "factor" in keys else 1.0,
+        place=entry[keys[0]].text() if kind in ("door", "charger") else None,
+        factor=entry["factor"].number(low=least, high=most) if "factor" in keys else 1.0,
         by=entry["by"].point() if "by" in keys else (0.0, 0.0),
         polygon=entry["polygon"].polygon() if "polygon" in keys else None,
         does=entry["does"].choice(get_args(ToolFault), "fail") if "does" in keys else "fail",

@@ -48,7 +48,7 @@ class Pursuit:
             before = distance
         return self.points[-1]
 
-    def command(self, pose: Pose, spin: float) -> tuple[float, float]:
+    def command(self, pose: Pose, spin: float, speed_limit: float = math.inf) -> tuple[float, float]:
         """Forward and angular speed, given the present angular speed."""
         x, y = self.carrot(pose.point)
         distance, angle = math.hypot(x - pose.x, y - pose.y), wrap(math.atan2(y - pose.y, x - pose.x) - pose.yaw)
@@ -57,7 +57,7 @@ class Pursuit:
         if abs(angle) > self._rotating_angle:
             return 0.0, self._rotation(angle, spin)
         curvature = 2 * math.sin(angle) / distance if distance * distance > 1e-3 else 0.0
-        top = self._body.speed
+        top = min(self._body.speed, speed_limit)
         speed = max(top / max(abs(curvature) * self._slowing_radius, 1.0), SLOWEST_IN_A_BEND)
         if self._left[self._nearest] < self._approach:
             speed = self._body.approaching(speed, math.dist(pose.point, self.points[-1]))

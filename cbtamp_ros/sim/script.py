@@ -59,7 +59,8 @@ def releases(scenario: Scenario) -> list[Cue]:
 def request_for(task: Task) -> str:
     places = {"from": task.station, "to": task.destination} if task.destination else {"at": task.station}
     keys = {"robots": task.crew, "after": task.after, "release": task.release, "deadline": task.deadline}
-    keys |= {"max_sigma": task.max_sigma, "every": task.every}
+    keys |= {"max_sigma": task.max_sigma, "every": task.every, "seconds": task.seconds}
+    keys |= {"priority": task.priority or None, "by": task.by or None}
     entry = {"do": task.skill, **places, **{key: value for key, value in keys.items() if value is not None}}
     return json.dumps({"tasks": {task.name: entry}}, ensure_ascii=False)
 

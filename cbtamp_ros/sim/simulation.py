@@ -25,12 +25,13 @@ from cbtamp_ros.execution.ports import UNKNOWN, GoalResult, Tool
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError
-from cbtamp_ros.model.geometry import Point
+from cbtamp_ros.model.geometry import Point, Pose
 from cbtamp_ros.model.plan import Run
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.controller import ControllerGoal
 from cbtamp_ros.sim.laser import BEAMS, Laser, hits_of
-from cbtamp_ros.sim.world import Conditions, World
+from cbtamp_ros.sim.power import Charger, SimDock
+from cbtamp_ros.sim.world import Conditions, SimRobot, World
 
 COORDINATOR, MONITOR = "/planner", "/monitor"
 PLANNING_SECONDS = 0.4  # fixed, so that a seed gives the same run on any machine
@@ -67,6 +68,41 @@ class SimDriver:
     def obstacles(self) -> Sequence[Point]:
         return self._world.seen_by(self._name)
 
+    def limit_speed(self, speed: float | None) -> None:
+        self._robot.limit_speed(speed)
+
+
+class SimDockLine:
+    """An executor's line to its robot's dock. Nothing passes while the robot is silent."""
+
+    def __init__(self, robot: SimRobot, dock: SimDock) -> None:
+        self._robot, self._dock = robot, dock
+        self._results: list[tuple[bool, str]] = []
+
+    def is_offered(self) -> bool:
+        return True
+
+    def is_docked(self) -> bool:
+        return self._dock.charger is not None
+
+    def dock(self, pose: Pose) -> None:
+        self._begin(is_docking=True)
+
+    def undock(self) -> None:
+        self._begin(is_docking=False)
+
+    def _begin(self, is_docking: bool) -> None:
+        self._results = []
+        if self._robot.is_connected:
+            self._dock.begin(is_docking, self._results.append)
+
+    def result(self) -> tuple[bool, str] | None:
+        return self._results[0] if self._results and self._robot.is_connected else None
+
+    def stop(self) -> None:
+        if self._robot.is_connected:
+            self._dock.cancel()
+
 
 class Simulation:
     """Nodes are named by their robot, or `COORDINATOR` or `MONITOR`.
@@ -97,6 +133,7 @@ class Simulation:
         self._loss, self._rng = conditions.loss, random.Random(conditions.seed)
         self._charges_planning, self._coordinator_time, self._planned_until = charges_planning, 0.0, 0.0
         self._history = History()
+        self._added_stations: object = None
         self._planning: list[tuple[float, Future[Any], Callable[[], Any]]] = []
         self.world = World(scenario, conditions)
         self._tools = tools or {name: robot.tool for name, robot in self.world.robots.items()}
@@ -136,7 +173,9 @@ class Simulation:
             self.monitor = Monitor(self._scenario.robots, self.settings, self.fleet_state, self._floor)
         else:
             self.drivers[node] = driver = SimDriver(self.world, node)
-            self.executors[node] = Executor(node, driver, self.settings, self._tools.get(node), self.statuses.get(node))
+            robot, memory = self.world.robots[node], self.statuses.get(node)
+            dock = SimDockLine(robot, robot.dock) if robot.dock else None
+            self.executors[node] = Executor(node, driver, self.settings, self._tools.get(node), memory, dock, driver)
 
     def _submit(self, call: Callable[[], Any]) -> "Future[Any]":
         if self._charges_planning:
@@ -190,6 +229,8 @@ class Simulation:
                 hear()
         for name, executor in self.executors.items():
             self._step_executor(name, executor)
+        if self.world.doors:
+            self._step_doors()
         if MONITOR not in self.down and (fleet_state := self.monitor.tick(self._clock(MONITOR))):
             self.fleet_state = fleet_state
             self._collect(self.monitor.events)
@@ -200,8 +241,18 @@ class Simulation:
         for watcher in self.watchers:
             watcher()
 
+    def _step_doors(self) -> None:
+        """As with Open-RMF, a door stays open for a monitor that has gone."""
+        for name, door in self.world.doors.items():
+            if self._reaches(name, MONITOR):
+                self.monitor.hear_door(self._clock(MONITOR), name, door.is_open)
+            if self.fleet_state and name in self.fleet_state.doors and self._reaches(MONITOR, name):
+                door.is_asked = self.fleet_state.doors[name].mode != "shut"
+
     def _step_executor(self, name: str, executor: Executor) -> None:
         robot = self.world.robots[name]
+        if robot.battery and robot.is_connected:
+            executor.see_battery(self._clock(name), robot.battery.reading)
         if robot.has_pose:
             executor.see(self._clock(name), robot.believed, robot.odometry)
             is_watched = name in self.monitor.tracks and not self.cut_off & {name, MONITOR}
@@ -229,6 +280,11 @@ class Simulation:
         self.mission = mission = self.coordinator.tick(now + self.skew.get(COORDINATOR, 0.0))
         ledger = self.coordinator.ledger
         self._admit(mission.joined)
+        if ledger.additions.stations is not self._added_stations:
+            self._added_stations = ledger.additions.stations
+            self.world.chargers |= {
+                each.name: Charger(each.centre, each.yaw) for each in self.coordinator.scenario.chargers
+            }
         self._collect(self.coordinator.events)
         if self.world.epoch is None and ledger.epoch is not None:
             self.world.epoch = ledger.epoch - (mission.time - now)
@@ -266,8 +322,9 @@ class Simulation:
         return with_retired(self.coordinator.scenario, self.coordinator.ledger, self._history)[0]
 
     def record(self) -> Run:
+        """With the charges and the doors as they truly were, like the poses."""
         scenario, ledger = with_retired(self.coordinator.scenario, self.coordinator.ledger, self._history)
-        return run_record(scenario, ledger, self.world.trace.rows)
+        return run_record(scenario, replace(ledger, spells=self.world.spells()), self.world.trace.rows)
 
 
 def _resolve(future: "Future[Any]", call: Callable[[], Any]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,14 +10,19 @@ import numpy as np
 import shapely
 
 from cbtamp_ros.execution import ports
+from cbtamp_ros.execution.planner.ledger import Spell
 from cbtamp_ros.execution.trace import Trace
+from cbtamp_ros.model.errors import InputError
+from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.model.geometry import Point, Pose, Shape
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.model.tracking import Body
 from cbtamp_ros.sim.chassis import Chassis, Localiser
 from cbtamp_ros.sim.controller import Command, ControllerGoal, ControllerServer
+from cbtamp_ros.sim.doors import SimDoor
 from cbtamp_ros.sim.faults import Fault, ToolFault
 from cbtamp_ros.sim.filtering import FilterError, FleetFilter
+from cbtamp_ros.sim.power import Charger, SimBattery, SimDock
 from cbtamp_ros.sim.pursuit import CYCLE, LOCAL_WINDOW
 from cbtamp_ros.sim.tool import SimTool
 from cbtamp_ros.world.walls import Walls
@@ -33,7 +38,7 @@ class Conditions:
 
     `loss` is the share of messages that a `Simulation` drops. Without `nav2_on_robot`, commands reach the wheels over
     the network. Wheels that get none keep the last one for `wheel_timeout` seconds. Each command takes
-    `wheel_delay` seconds to reach them.
+    `wheel_delay` seconds to reach them. Without `has_docks`, even a TurtleBot 4 just drives on to a charger.
     """
 
     faults: Sequence[Fault] = ()
@@ -44,6 +49,7 @@ class Conditions:
     nav2_on_robot: bool = True
     wheel_timeout: float = math.inf
     wheel_delay: float = 0.0
+    has_docks: bool = True
 
 
 class SimRobot:
@@ -53,10 +59,20 @@ class SimRobot:
     only of what its wheels did, and its `believed` pose is as false as its localiser and any `jump` make it.
     """
 
-    def __init__(self, robot: Robot, localiser: Localiser | FilterError, conditions: Conditions | None = None) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        localiser: Localiser | FilterError,
+        conditions: Conditions | None = None,
+        chargers: Mapping[str, Charger] | None = None,
+    ) -> None:
         self._conditions = conditions or Conditions()
         self.chassis = Chassis(Body.of(robot), robot.start, self._conditions.wheel_delay)
         self.server = ControllerServer(self.chassis)
+        chargers = {} if chargers is None else chargers
+        has_dock = chargers and robot.model == "turtlebot4" and self._conditions.has_docks
+        self.dock = SimDock(self.chassis, chargers) if has_dock else None
+        self.battery = SimBattery(robot.battery, self.chassis, chargers, self.dock) if robot.battery else None
         self.localiser = localiser
         self.believed = self.localiser.estimate(robot.start)
         self.odometry = robot.start
@@ -70,6 +86,12 @@ class SimRobot:
         self._has_real_nav2 = self._is_restarted = False
         self._command = Command()
         self._commanded_at = self._time = 0.0
+
+    def mount(self, chassis: Chassis) -> None:
+        """Put a robot with no dock on other wheels."""
+        self.chassis, self.server = chassis, ControllerServer(chassis)
+        if self.battery:
+            self.battery.chassis = chassis
 
     @property
     def velocity_command(self) -> tuple[float, float] | None:
@@ -106,13 +128,17 @@ class SimRobot:
     def cancel(self, goal: ControllerGoal | None = None) -> None:
         self._deliver(self.server.cancel, goal)
 
+    def limit_speed(self, speed: float | None) -> None:
+        if self.has_nav2:
+            self._deliver(self.server.limit_speed, speed)
+
     def _deliver(self, receiver: Callable[..., None], message: object) -> None:
         if self.is_connected:
             receiver(message)
         else:
             self._in_transit.append(partial(receiver, message))
 
-    def step(self, now: float, blocks: Shape | None) -> None:
+    def step(self, now: float, blocks: Shape | None, dead_chargers: Container[str] = ()) -> None:
         tool_faults: set[ToolFault] = set()
         if self.faults:
             self.faults = [(until, fault) for until, fault in self.faults if until > now]
@@ -121,11 +147,19 @@ class SimRobot:
             tool_faults |= {"hang"} if "dead" in kinds else set()
             self._is_blind, self.is_connected = "blind" in kinds, not kinds & {"silent", "dead"}
             self.has_pose, self.has_nav2 = self.is_connected and not self._is_blind, "crash" not in kinds
-            factor = min((fault.factor for _, fault in self.faults), default=1.0)
+            factor = min((fault.factor for _, fault in self.faults if fault.kind == "slow"), default=1.0)
             self.chassis.power = 0.0 if kinds & {"stall", "dead"} else factor
         while self.is_connected and self._in_transit:
             self._in_transit.pop(0)()
-        self._turn_wheels(now, blocks)
+        if self.dock and self.dock.holds_the_wheels:
+            self.dock.cycle()
+        else:
+            self._turn_wheels(now, blocks)
+        if self.battery and self.battery.level > 0:
+            drain = max((fault.factor for _, fault in self.faults if fault.kind == "drain"), default=1.0)
+            self.battery.step(now, drain, dead_chargers)
+            if self.battery.level <= 0:
+                self.faults.append((math.inf, Fault(now, "dead")))
         self.tool.is_connected = self.is_connected
         self.tool.step(now, tool_faults)
         self.localise()
@@ -146,6 +180,8 @@ class SimRobot:
 
     def push_to(self, x: float, y: float) -> None:
         chassis, (dx, dy) = self.chassis, self._pushed_by
+        if self.dock:
+            self.dock.cancel("it was bumped")
         self._pushed_by = dx + x - chassis.pose.x, dy + y - chassis.pose.y
         chassis.pose, chassis.speed, chassis.spin = Pose(x, y, chassis.pose.yaw), 0.0, 0.0
         self.localise()
@@ -172,6 +208,14 @@ class World:
         self._filter = FleetFilter(scenario, conditions.seed) if conditions.uses_filter else None
         self._conditions, self._filtered = conditions, list(scenario.robots)
         self.robots: dict[str, SimRobot] = {}
+        self.doors = {name: SimDoor(seconds) for name, seconds in scenario.doors.items()}
+        self.chargers = {station.name: Charger(station.centre, station.yaw) for station in scenario.chargers}
+        self._dead_chargers: dict[str, float] = {}
+        for fault in conditions.faults:
+            known = {"door": self.doors.keys(), "charger": self.chargers.keys()}.get(fault.kind)
+            if known is not None and fault.place not in known:
+                cure = suggestion(fault.place or "", known)
+                raise InputError(f"faults: there is no {fault.kind} '{fault.place}'; {cure}")
         for robot in scenario.robots.values():
             self.add(robot, scenario)
         self.time = 0.0
@@ -188,7 +232,7 @@ class World:
         name, conditions, self._scenario = robot.name, self._conditions, scenario
         wandering = Localiser(conditions.noise, random.Random(f"{conditions.seed} {name}"), robot.start)
         self.robots[name] = SimRobot(
-            robot, self._filter.robots.get(name, wandering) if self._filter else wandering, conditions
+            robot, self._filter.robots.get(name, wandering) if self._filter else wandering, conditions, self.chargers
         )
 
     def step(self) -> None:
@@ -200,11 +244,19 @@ class World:
             self._faults = [fault for fault in self._faults if fault.at > age or not self._strike(fault)]
         if any(until <= self.time for until, _ in self._placed):
             self._place([(until, shape) for until, shape in self._placed if until > self.time])
+        for door in self.doors.values():
+            door.step(self.time, CYCLE)
+        dead_chargers = [name for name, until in self._dead_chargers.items() if until > self.time]
         for robot in self.robots.values():
-            robot.step(self.time, self.blocks)
+            robot.step(self.time, self.blocks, dead_chargers)
         if self._filter and self._cycles % 2 == 0:
             self._filter.update(self.time, [self.robots[name].chassis.pose for name in self._filtered])
         self._record()
+
+    def spells(self) -> tuple[Spell, ...]:
+        batteries = {name: robot.battery for name, robot in self.robots.items() if robot.battery}
+        charges = (Spell(name, *charge) for name, battery in batteries.items() for charge in battery.charges)
+        return *charges, *(Spell(name, None, *span) for name, door in self.doors.items() for span in door.spans)
 
     def _record(self) -> None:
         for name, robot in self.robots.items():
@@ -212,6 +264,12 @@ class World:
 
     def _strike(self, fault: Fault) -> bool:
         """False if the fault has to wait: a block for robots to be out of its way, an abort for a goal."""
+        if fault.place and fault.kind == "door":
+            self.doors[fault.place].stuck_until = self.time + fault.seconds
+        elif fault.place:
+            self._dead_chargers[fault.place] = self.time + fault.seconds
+        if fault.place:
+            return True
         if fault.robot is None:
             chassis = [robot.chassis for robot in self.robots.values()]
             if any(fault.polygon.distance(shapely.Point(c.pose.point)) < c.body.size + _run_out(c) for c in chassis):

@@ -272,9 +272,10 @@ def test_robots_get_back_to_ends_that_are_as_tight_as_their_starts(berths, is_re
     robots = {name: robot(*at, skills={"scan": 1}, end=list(at)) for name, at in zip("ab", berths, strict=True)}
     stations = {"here": {"at": [7, 1]}, "there": {"at": [7, 3]}}
     sim = simulation({"bounds": [0, 0, 8, 4], "robots": robots, "stations": stations})
-    Script(sim, [Cue(1, request(one="here", two="there"))])
-    run_to(sim, 8)
+    Script(sim, [Cue(1, request(one="here", two="there", three="here")), Cue(40, request(four="there"))])
+    run_to(sim, 6)
+    assert max(pose_of(sim, name).x - at[0] for name, at in zip("ab", berths, strict=True)) > 0.5
     if is_replanned:
         sim.coordinator.replan()
-    assert finish(sim).outcome == "done"
+    assert finish(sim, 120).outcome == "done"
     assert all(math.dist(pose_of(sim, name).point, at) < 0.1 for name, at in zip("ab", berths, strict=True))

@@ -317,3 +317,14 @@ def test_a_cancelled_parcel_that_cannot_go_back_counts_as_done_if_an_operator_ha
     assert sim.run_until(lambda: sim.coordinator.history.task("parcel"), 20)
     assert sim.coordinator.history.task("parcel").state == "done"
     assert not sim.coordinator.ledger.payloads()
+
+
+def test_a_job_that_is_interrupted_in_a_closed_zone_is_done_on_its_station_and_not_on_the_way_out():
+    site = site_with("depot", job="s") | {"zones": {"spot": box(5.4, 0.9, 6.6, 2.1)}}
+    site["robots"] = {"a": {**site["robots"]["a"], "skills": {"scan": 15}}}
+    sim = simulation(site)
+    assert sim.run_until(lambda: sim.mission and sim.mission.tasks["job"] == "running", 60)
+    command(sim, "close", "spot")
+    assert sim.run_until(lambda: sim.coordinator.ledger.replans, 10)
+    sim.restart("a")
+    finish(sim)

@@ -14,16 +14,22 @@ from cbtamp_ros.model.geometry import Point
 
 _LONGEST_TICK = 1.0  # seconds; a longer one may be a step of the clock, and counts as nothing
 _TASKS_REMEMBERED = 100
+_FULL, _LEVEL_STEP = 0.99, 0.005  # real batteries take long over their last percent, and report whole ones
 
 
 @dataclass
 class Work:
-    """A job in hand, begun at `place`. `start` is on the fleet's clock, which the robot's need not agree with."""
+    """A job in hand, begun at `place`. `start` is on the fleet's clock, which the robot's need not agree with.
+
+    In a charge, the battery last `rose_at` so many of its `seconds`.
+    """
 
     job: Job
     start: float
     place: Point
     seconds: float = 0.0
+    highest_level: float = -1.0
+    rose_at: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Worker:
         self.finished: dict[str, Span] = {}
         self.finished_tasks: tuple[str, ...] = ()
         self.failed: dict[str, str] = {}
+        self.level: float | None = None  # of the battery
         self._ticked_at = math.inf
 
     def _call_left_by(self, memory: Status) -> WorkCall | None:
@@ -67,6 +74,8 @@ class Worker:
         """With its own part of the job in hand."""
         if self.call:
             return self.call.stage == "done"
+        if self.work and self.work.job.level is not None and self.level is not None:
+            return self.level >= min(self.work.job.level, _FULL) - _LEVEL_STEP
         return self.work is not None and self.work.seconds >= self.work.job.seconds - 1e-6
 
     def begin_mission(self, route: Route, memory: Status) -> None:
@@ -125,7 +134,7 @@ class Worker:
         if clearance and fleet_state and job.id in fleet_state.finished:
             self._finish(job, fleet_state.finished[job.id])
         elif clearance and fleet_state and job.id in fleet_state.failed:
-            self.failed, self.work, self.call = {**self.failed, job.id: fleet_state.failed[job.id]}, None, None
+            self.fail(job, fleet_state.failed[job.id])
         elif call and call.stage != "ready":
             if call.stage == "done" and not job.is_joint and not math.isnan(work.start):
                 self._finish(job, (work.start, work.start + work.seconds))
@@ -135,6 +144,17 @@ class Worker:
             self.work = self.call = None
         elif self.is_through and stance.has_stayed and not job.is_joint:
             self._finish(job, (work.start, work.start + work.seconds))
+        elif job.is_charge and self.level is not None:
+            self._watch_charge(work, self.level)
+
+    def _watch_charge(self, work: Work, level: float) -> None:
+        if level > work.highest_level:
+            work.highest_level, work.rose_at = level, work.seconds
+        elif work.seconds - work.rose_at > self._settings.charge_timeout:
+            self.fail(work.job, f"its battery has not risen for {self._settings.charge_timeout:g} s")
+
+    def fail(self, job: Job, reason: str) -> None:
+        self.failed, self.work, self.call = {**self.failed, job.id: reason}, None, None
 
     def _keep_promise(self, stance: Stance, is_allowed: bool) -> None:
         """The job can no longer be called off, since a partner's call may be running."""

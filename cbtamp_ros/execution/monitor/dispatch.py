@@ -88,7 +88,7 @@ class Dispatcher:
         else:
             self._together_since.pop(job.id, None)
             if lost := [track.name for track in crew if track.clearance.is_lost]:
-                if job.is_joint:  # no call was made, and only we could have declared it done
+                if job.is_joint or job.is_charge:  # no call was made, and no task can have been done unknown to us
                     return False
                 self.unknown = {**self.unknown, job.id: f"{lost[0]} was lost while doing it"}
         return not self._has_ended(job)

@@ -25,11 +25,13 @@ from cbtamp_ros.execution.monitor.alarms import diagnose
 from cbtamp_ros.execution.monitor.credibility import PoseJudge
 from cbtamp_ros.execution.monitor.dependency_graph import DependencyGraph
 from cbtamp_ros.execution.monitor.dispatch import Dispatcher
+from cbtamp_ros.execution.monitor.doors import Doorman
 from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
 from cbtamp_ros.execution.monitor.recovery import Recovery
 from cbtamp_ros.execution.monitor.separation import last_safe_waypoint, watch_separation
 from cbtamp_ros.execution.monitor.state_machine import DRIVING, UNTROUBLED, next_state
 from cbtamp_ros.execution.monitor.track import Track
+from cbtamp_ros.execution.monitor.zone_keeper import Admission, ZoneKeeper, beyond_passages
 from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
@@ -62,6 +64,8 @@ class Monitor:
         self._mission: Mission | None = None
         self._dependencies = DependencyGraph({})
         self._dispatcher = Dispatcher(self.tracks, settings)
+        self._doorman = Doorman(settings)
+        self._zones = ZoneKeeper(self.tracks, self._doorman)
         self._judge = PoseJudge(floor, settings)
         self._recovery: Recovery | None = None
         self._statuses: dict[str, Status] = {}
@@ -98,6 +102,7 @@ class Monitor:
         sight = max(route.horizon(self._settings.horizon) for route in routes.values())
         self._dependencies.follow(routes, 2 * sight)
         self._dispatcher.adopt(schedule)
+        self._doorman.adopt(schedule)
         for name, route in routes.items():
             track = self.tracks[name]
             track.route = route
@@ -116,6 +121,7 @@ class Monitor:
         if memory:
             self._witnessed, self._promised_at = memory.mission, max(memory.held or 0.0, memory.fenced or 0.0)
             self._dispatcher.remember(memory)
+            self._doorman.doors = memory.doors
             self.clock.meet(memory.time)
         for name, track in self.tracks.items():
             pose = track.clearance.pose
@@ -132,6 +138,10 @@ class Monitor:
         track = self.tracks[robot]
         track.poses.see(self.clock.read(now), pose, odometry)
         track.clearance.pose = pose
+
+    def hear_door(self, now: float, door: str, is_open: bool) -> None:
+        """`is_open` means fully, and that it will stay so while it is asked to."""
+        self._doorman.hear(self.clock.read(now), door, is_open)
 
     def wants_scan(self, robot: str) -> bool:
         return self._judge.wants_scan(robot, self._ticked_at)
@@ -160,6 +170,8 @@ class Monitor:
             self._change_state(track, now)
             if schedule:
                 self._halt_or_release(track, now, mission.paused, bool(may_grant))
+        if schedule:
+            self.events += self._doorman.tend(now, now - schedule.start, self.tracks.values())
         if schedule and may_grant:
             self._extend(now, schedule, last_tick, mission.fence.limits if mission.fence else {})
             dispatcher.start_jobs(now, schedule, mission.barred)
@@ -176,6 +188,7 @@ class Monitor:
             is_amnesic=is_amnesic,
             stamp=self._stamper.next(),
             fenced=mission.fence.since if mission.fence and not is_amnesic else None,
+            doors=self._doorman.doors,
         )
 
     def _take_status(self, track: Track, now: float, mission: Mission) -> None:
@@ -183,6 +196,8 @@ class Monitor:
         if status and status.mission != mission.id:  # alive, but not yet on this mission
             status = Status(alarm=status.alarm if not status.mission else None, progress=-1 if route else 0)
         track.status = status
+        if latest := self._statuses.get(track.name):
+            clearance.battery, clearance.charging = latest.battery, latest.charging
         if status and route and self.schedule:
             progress = min(max(clearance.progress, status.progress), route.last)
             if progress > clearance.progress and now - track.poses.seen_at > self._settings.pose_timeout:
@@ -251,10 +266,12 @@ class Monitor:
             return clearance.progress
         if symptoms.struggling and symptoms.struggling.kind == AlarmKind.STALLED:
             return route.ahead(clearance.progress, route.body.arrival_tolerance + 2 * SPACING)
+        if route.crossed and (before_the_door := self._zones.before_a_shut_door(track, route)) is not None:
+            return before_the_door
         # One that only goes to wait should be quick to turn to a new task.
         is_on_call = route.itinerary.revision and route.next_stop(self._dispatcher.finished).job is None
         seconds = min(self._settings.horizon, _HORIZON_ON_CALL) if is_on_call else self._settings.horizon
-        return max(clearance.limit, route.ahead(clearance.progress, route.horizon(seconds)))
+        return max(clearance.limit, beyond_passages(route, route.ahead(clearance.progress, route.horizon(seconds))))
 
     def _extend(self, now: float, schedule: Schedule, last_tick: float, fence: Mapping[str, int]) -> None:
         limits = self._dependencies.limits({name: track.clearance.progress for name, track in self.tracks.items()})
@@ -271,6 +288,10 @@ class Monitor:
             limit = min(in_order, due, self._stretch_needed(track), fence.get(name, due))
             if strays:
                 limit, _ = last_safe_waypoint(track, limit, strays)
+            admission = self._zones.admit(track, route, limit) if route.crossed else Admission(limit)
             if track.poses.seen_at > last_tick:  # one that has just been switched off is then known to stand
-                clearance.limit = max(clearance.limit, limit)
-            clearance.waiting_for = leader if in_order <= clearance.progress < due else None
+                clearance.limit = max(clearance.limit, admission.limit)
+            is_held = admission.zone is not None and admission.limit <= clearance.progress
+            clearance.held_by = admission.zone if is_held else None
+            is_behind = in_order <= clearance.progress < due or (is_held and limit == in_order)
+            clearance.waiting_for = (is_held and admission.robot) or (leader if is_behind else None)

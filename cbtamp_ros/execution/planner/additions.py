@@ -16,13 +16,16 @@ class StoredStation:
     kind: StationKind
     shape: str
     yaw: float | None
+    dock: bool = False
+    charger: bool = False
 
     @classmethod
     def of(cls, station: Station) -> "StoredStation":
-        return cls(station.kind, shapely.to_wkt(station.shape, rounding_precision=-1), station.yaw)
+        shape = shapely.to_wkt(station.shape, rounding_precision=-1)
+        return cls(station.kind, shape, station.yaw, station.dock, station.charger)
 
     def named(self, name: str) -> Station:
-        return Station(name, self.kind, shapely.from_wkt(self.shape), self.yaw)
+        return Station(name, self.kind, shapely.from_wkt(self.shape), self.yaw, self.dock, self.charger)
 
 
 @dataclass(frozen=True)

@@ -73,10 +73,14 @@ class Archivist:
             )
 
     def _idle_stations(self, gone: list[Task], left: Mapping[str, Task]) -> set[str]:
-        """Added ones that only retired tasks have used. A solid one is there for good."""
+        """Added ones that only retired tasks have used. A solid one, or a dock, is there for good."""
         ledger = self._log.ledger
         named = {name for task in gone for name in (task.station, task.destination)}
-        idle = {name for name, each in ledger.additions.stations.items() if name in named and each.kind != "around"}
+        idle = {
+            name
+            for name, each in ledger.additions.stations.items()
+            if name in named and each.kind != "around" and not each.dock
+        }
         return idle and idle - {name for task in left.values() for name in (task.station, task.destination)}
 
 

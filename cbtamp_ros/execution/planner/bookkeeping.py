@@ -27,7 +27,9 @@ class Bookkeeper:
         self._booked, jobs = news, ledger.schedule.jobs
         known = {entry.job.id for entry in ledger.finished} | {*ledger.failed_jobs, *ledger.struck}
         for job in (job for job in jobs if job.id not in known):
-            if span := fleet_state.finished.get(job.id):
+            if job.is_charge:
+                self._book_charge(job, fleet_state)
+            elif span := fleet_state.finished.get(job.id):
                 book_finished(self._log, job, span)
             elif reason := fleet_state.failed.get(job.id):
                 self._book_failed(job, reason, fleet_state.blamed.get(job.id, ()))
@@ -35,6 +37,14 @@ class Bookkeeper:
         if (running := tuple(job.task for job in running_jobs(ledger, fleet_state))) != ledger.running:
             self._log.ledger = replace(self._log.ledger, running=running)
         return len(self._log.ledger.finished) > len(ledger.finished)
+
+    def _book_charge(self, job: Job, fleet_state: FleetState) -> None:
+        log, ledger = self._log, self._log.ledger
+        if reason := fleet_state.failed.get(job.id):
+            dead = {**ledger.dead_chargers, str(job.station): log.now}
+            log.ledger = replace(ledger, failed_jobs=(*ledger.failed_jobs, job.id), dead_chargers=dead)
+            text = f"{', '.join(job.kinds)} does not charge at {job.station}: {reason}; plans do without it for a while"
+            log.announce(EventKind.BATTERY, text)
 
     def _book_failed(self, job: Job, reason: str, blamed: tuple[str, ...]) -> None:
         """A job that is nobody's fault is simply planned again."""

@@ -15,7 +15,7 @@ from cbtamp_ros.execution.planner.repeats import round_name
 from cbtamp_ros.execution.schedule import Job
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import suggestion
-from cbtamp_ros.model.scenario import Task
+from cbtamp_ros.model.scenario import Task, enlisting
 
 
 def known(name: str, names: Collection[str], what: str) -> str:
@@ -146,6 +146,10 @@ def withdraw(log: MissionLog, running: Collection[Job], name: str) -> str:
 def restore(log: MissionLog, name: str) -> str:
     """Gives a robot work again, its skills back, and the tasks that it has failed another try."""
     ledger, robot = log.ledger, known(name, log.scenario.robots, "robot")
+    if not log.scenario.robots[robot].in_service:
+        log.scenario = enlisting(log.scenario, [robot])
+        log.ledger = replace(ledger, enlisted=(*ledger.enlisted, robot), change=f"{robot} was put into service")
+        return log.announce(EventKind.RESTORED, f"{robot} is in service, and gets work once it is heard")
     again = {failure.task for failure in ledger.failures if failure.robot == robot} - set(ledger.unloaded)
     is_mended = robot in ledger.broken or again & ledger.failed.keys()
     if not (is_mended or robot in ledger.withdrawn):
@@ -164,6 +168,8 @@ def restore(log: MissionLog, name: str) -> str:
 def close(log: MissionLog, fleet_state: FleetState | None, name: str) -> str:
     ledger = log.ledger
     if known(name, log.scenario.zones, "zone") in ledger.closed:
+        if name in ledger.jammed:  # it now stays closed even if the door opens
+            log.ledger = replace(ledger, jammed=tuple(door for door in ledger.jammed if door != name))
         return f"{name} is closed already"
     is_crossed = is_in_the_way([log.scenario.zones[name]], ledger.schedule, fleet_state)
     log.ledger = replace(
@@ -176,6 +182,17 @@ def reopen(log: MissionLog, name: str) -> str:
     ledger = log.ledger
     if known(name, log.scenario.zones, "zone") not in ledger.closed:
         return f"{name} is open already"
-    closed = tuple(zone for zone in ledger.closed if zone != name)
-    log.ledger = replace(ledger, closed=closed, change=f"{name} was opened")
+    closed, jammed = (tuple(zone for zone in zones if zone != name) for zones in (ledger.closed, ledger.jammed))
+    log.ledger = replace(ledger, closed=closed, jammed=jammed, change=f"{name} was opened")
     return log.announce(EventKind.OPENED, f"{name} is open again")
+
+
+def heed_doors(log: MissionLog, fleet_state: FleetState) -> None:
+    """A jammed door is a closed zone. No robot need stop for that, since the monitor keeps them out."""
+    for door, status in fleet_state.doors.items():
+        ledger = log.ledger
+        if status.mode == "jammed" and door not in ledger.closed and door in log.scenario.zones:
+            closed, jammed = (*ledger.closed, door), (*ledger.jammed, door)
+            log.ledger = replace(ledger, closed=closed, jammed=jammed, change=f"the door {door} does not open")
+        elif status.mode != "jammed" and door in ledger.jammed:
+            reopen(log, door)

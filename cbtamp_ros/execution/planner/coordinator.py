@@ -10,6 +10,7 @@ from cbtamp_ros.execution.messages import Event, EventKind, FleetState, Mission,
 from cbtamp_ros.execution.planner import commands, interventions
 from cbtamp_ros.execution.planner.amending.amender import Amender
 from cbtamp_ros.execution.planner.archivist import Archivist
+from cbtamp_ros.execution.planner.batteries import BatteryWatch
 from cbtamp_ros.execution.planner.bookkeeping import Bookkeeper
 from cbtamp_ros.execution.planner.ending import Ending
 from cbtamp_ros.execution.planner.history import History
@@ -24,6 +25,7 @@ from cbtamp_ros.execution.planner.requests import RequestQueue
 from cbtamp_ros.execution.planner.roll_call import QUIET_START, RollCall
 from cbtamp_ros.execution.planner.situation import running_jobs
 from cbtamp_ros.execution.planner.solving import Planner, Solution, Submit
+from cbtamp_ros.execution.planner.spells import SpellKeeper
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.stamps import Inbox, Stamper
@@ -58,6 +60,7 @@ class Coordinator:
         self._bookkeeper, self._archivist = Bookkeeper(log, settings), Archivist(log)
         self._replanner = Replanner(log, planner, submit, settings)
         self._repeater, self._pace, self._patience = Repeater(log), PaceWatch(log, settings), Patience(log, settings)
+        self._batteries, self._spells = BatteryWatch(log), SpellKeeper(log)
         self._ending = Ending(log, settings, self._patience)
         self._clock, self._stamper, self._inbox = SteadyClock(), Stamper(), Inbox()
         self._clock.catch_up(ledger.latest_time)
@@ -206,6 +209,8 @@ class Coordinator:
                 self._replanner.start_afresh()
                 self._amender.start_afresh()
             self._advance(now - self._began)
+            if self.ledger.outcome:
+                self._spells.store()
         self._archivist.file()
         return self.mission()
 
@@ -216,6 +221,9 @@ class Coordinator:
         if fleet_state is None or not self._is_in_step(fleet_state) or fleet_state.is_amnesic:
             return
         self._book(fleet_state)
+        self._spells.watch(fleet_state)
+        self._batteries.watch(fleet_state)
+        commands.heed_doors(self._log, fleet_state)
         if replanner.hold is None and replanner.watch:
             self._supervise(replanner.watch, fleet_state)
         elif replanner.hold is None and self._roll_call.may_begin(fleet_state, uptime):
@@ -243,6 +251,9 @@ class Coordinator:
         edit = Trigger(self.ledger.change or "the scenario was edited") if self.ledger.is_edited else None
         trigger = edit or self._requested_replan or watch.trigger(self.ledger, fleet_state)
         trigger = trigger or self._amender.take_call_for_a_plan()
+        if trigger is None and not is_paused:
+            reason = self._batteries.reason_to_replan(watch.schedule, watch.routes, fleet_state)
+            trigger = Trigger(reason) if reason else None
         if self.ledger.epoch is None and trigger is None and self._amender.has_work(watch):
             trigger = Trigger("tasks were added")
         if trigger is None and not is_paused and (trigger := self._patience.trigger()):

@@ -44,8 +44,11 @@ class Ending:
             return f"{', '.join(dict.fromkeys(robots))} to come back"
         if self._patience.is_worth_waiting:
             return "an obstacle to go"
-        if (ledger.withdrawn or ledger.closed) and self._log.now - watch.schedule.start < self._settings.give_up_after:
-            return "an operator to restore a robot or open a zone"
+        is_ordered = (
+            ledger.withdrawn or ledger.closed or not all(r.in_service for r in self._log.scenario.robots.values())
+        )
+        if is_ordered and self._log.now - watch.schedule.start < self._settings.give_up_after:
+            return "an operator to restore a robot or open a zone" + ", or a door to open" * bool(ledger.jammed)
         return None
 
     def _awaited_for_repair(self) -> list[str]:
@@ -61,7 +64,11 @@ class Ending:
         else:
             log, why = self._log, f"{count} replans did not help; the last was because {trigger.reason}"
             robots = log.scenario.robots.values()
-            away = {each.name: why for each in robots if each.end and not is_home(each, fleet_state.robots[each.name])}
+            away = {
+                each.name: why
+                for each in robots
+                if each.end and each.in_service and not is_home(each, fleet_state.robots[each.name])
+            }
             log.ledger = replace(log.ledger, stranded={**away, **log.ledger.stranded})
             self._end(watch, fleet_state, why)
 

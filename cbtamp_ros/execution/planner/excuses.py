@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.model.geometry import Shape
-from cbtamp_ros.model.scenario import Robot, Scenario, Station
+from cbtamp_ros.model.scenario import Robot, Scenario, Station, Task
+
+OUT_OF_SERVICE = "it is out of service"
 
 
 def excused(
@@ -17,12 +19,12 @@ def excused(
     """
     robots, excuses, reasons = dict(scenario.robots), dict[str, str](), dict[str, str]()
     for name, robot in scenario.robots.items():
-        cargo = scenario.tasks.get(robot.carrying or "")
-        for excuse, barred in _barred_skills(robot, ledger, name in leaving, cargo.skill if cargo else None):
+        cargo = [scenario.tasks[task] for task in robot.cargo if task in scenario.tasks]
+        for excuse, barred in _barred_skills(robot, ledger, name in leaving, {task.skill for task in cargo}):
             skills = {skill: time for skill, time in robots[name].skills.items() if skill not in barred}
             robots[name], excuses[name] = replace(robot, skills=skills), excuse
-            reasons |= {cargo.name: excuse} if cargo and cargo.skill in barred else {}
-    laden = {robot.carrying for robot in robots.values()}
+            reasons |= {task.name: excuse for task in cargo if task.skill in barred}
+    laden = {task for robot in robots.values() for task in robot.cargo}
     for task in scenario.tasks.values() if ledger.closed or wrecks else ():
         size = min((robot.size for robot in robots.values() if task.allows(robot)), default=0.0)
         for name in filter(None, (task.destination, None if task.name in laden else task.station)):
@@ -32,13 +34,13 @@ def excused(
 
 
 def _barred_skills(
-    robot: Robot, ledger: Ledger, is_leaving: bool, cargo_skill: str | None
+    robot: Robot, ledger: Ledger, is_leaving: bool, cargo_skills: set[str]
 ) -> Iterator[tuple[str, Collection[str]]]:
     restored = f"{robot.name} waits for 'cbtamp restore {robot.name}'"
     if broken := ledger.broken.get(robot.name):
         yield f"{restored}: {'; '.join(broken.values())}", broken
     if robot.name in ledger.withdrawn:
-        yield f"{restored}: it is withdrawn", robot.skills.keys() - {cargo_skill}
+        yield f"{restored}: it is withdrawn", robot.skills.keys() - cargo_skills
     if is_leaving:
         yield f"{robot.name} is leaving a closed zone", robot.skills
 
@@ -74,14 +76,11 @@ def without(scenario: Scenario, reasons: Mapping[str, str]) -> tuple[Scenario, d
     while True:
         dropped |= {name: reason for name, reason in reasons.items() if name in scenario.tasks}
         tasks = {name: task for name, task in scenario.tasks.items() if name not in dropped}
-        burdened = {  # a robot left holding a payload can do nothing else
-            name: f"{name} could do it, but holds the payload of '{robot.carrying}'"
+        robots = {name: _with_stuck_cargo(robot, tasks) for name, robot in scenario.robots.items()}
+        burdened = {
+            name: f"{name} could do it, but holds the payload of '{next(t for t in robot.cargo if t not in tasks)}'"
             for name, robot in scenario.robots.items()
-            if robot.carrying and robot.carrying not in tasks
-        }
-        robots = {
-            name: replace(robot, carrying=None, skills={}) if name in burdened else robot
-            for name, robot in scenario.robots.items()
+            if robots[name].skills != robot.skills
         }
         reasons = _short_handed(replace(scenario, tasks=tasks), robots, burdened) | {
             task.name: f"it comes after '{earlier}', which cannot be done"
@@ -92,3 +91,21 @@ def without(scenario: Scenario, reasons: Mapping[str, str]) -> tuple[Scenario, d
         scenario = replace(scenario, robots=robots, tasks=tasks)
         if not reasons:
             return scenario, dropped
+
+
+def _with_stuck_cargo(robot: Robot, tasks: Collection[str]) -> Robot:
+    """A payload that cannot be delivered takes up room. A robot with no other can do nothing else."""
+    cargo = [task for task in robot.cargo if task in tasks]
+    room = robot.capacity - len(robot.cargo) + len(cargo)
+    if room == robot.capacity:
+        return robot
+    return replace(robot.with_cargo(cargo), capacity=max(room, 1), skills=robot.skills if room else {})
+
+
+def missed_in_service(mission: Scenario, tasks: Mapping[str, Task]) -> dict[str, str]:
+    """The tasks that need a robot that is out of service."""
+    working = {name: robot for name, robot in mission.robots.items() if robot.in_service}
+    excuses = {
+        name: f"{name} waits for 'cbtamp restore {name}': {OUT_OF_SERVICE}" for name in mission.robots.keys() - working
+    }
+    return _short_handed(replace(mission, tasks=tasks), working, excuses)

@@ -1,4 +1,4 @@
-"""The closed tasks of a mission, in an SQLite file."""
+"""The closed tasks of a mission, its charges and its open doors, in an SQLite file."""
 
 import contextlib
 import csv
@@ -6,13 +6,13 @@ import io
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from cbtamp_ros.execution.codec import decode, encode
 from cbtamp_ros.execution.planner.additions import StoredStation
-from cbtamp_ros.execution.planner.ledger import Finished
+from cbtamp_ros.execution.planner.ledger import Finished, Spell
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.scenario import Task
 
@@ -22,6 +22,7 @@ _TABLES = f"""
     PRAGMA synchronous = FULL;
     CREATE TABLE IF NOT EXISTS tasks ({", ".join(COLUMNS)}, entry, PRIMARY KEY (task));
     CREATE TABLE IF NOT EXISTS stations (name PRIMARY KEY, entry);
+    CREATE TABLE IF NOT EXISTS spells (name, charger, began, ended, PRIMARY KEY (name, began));
 """
 _FORMULA_SIGNS = "=", "+", "-", "@", "\t", "\r"
 
@@ -79,6 +80,13 @@ class History:
             self._database.executemany(
                 "REPLACE INTO stations VALUES (?, ?)", [(n, encode(s)) for n, s in stations.items()]
             )
+
+    def enter_spells(self, spells: Iterable[Spell]) -> None:
+        with self._failing_clearly(), self._database:
+            self._database.executemany("REPLACE INTO spells VALUES (?, ?, ?, ?)", map(astuple, spells))
+
+    def spells(self) -> list[Spell]:
+        return [Spell(*row) for row in self._select("SELECT * FROM spells ORDER BY began")]
 
     def strike(self, task: str) -> None:
         with self._failing_clearly(), self._database:

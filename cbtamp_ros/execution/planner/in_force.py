@@ -40,6 +40,6 @@ def unwanted_jobs(ledger: Ledger, running: Collection[Job]) -> list[Job]:
     return [
         job
         for job in ledger.schedule.jobs
-        if job.id not in begun and job.id not in ledger.struck
+        if job.task and job.id not in begun and job.id not in ledger.struck
         if job.id in ledger.void or any(holders.get(job.task) != name for name in job.kinds.keys() & ledger.withdrawn)
     ]

@@ -16,6 +16,7 @@ from cbtamp_ros.model.geometry import Point, Pose, Shape, bearing, between, dist
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.model.tracking import YAW_TOLERANCE, Body
 from cbtamp_ros.world.walls import Walls
+from cbtamp_ros.world.zoning import Zoning
 
 _WAYS_OUT = np.outer(np.arange(1, 61) * 0.05, np.exp(1j * np.linspace(0, math.tau, 24, endpoint=False)))  # to 3 m
 _GRAZING = 0.02  # metres; a centre this near the edge of what is closed to it counts as inside
@@ -50,6 +51,8 @@ def is_out_of_bounds(scenario: Scenario, robot: Robot, pose: Pose) -> bool:
     """Whether it stands in a place that is closed to it, from which no plan can start."""
     centre, zones = shapely.Point(pose.point), scenario.zones
     closed = [*(zones[name] for name in robot.avoid), *scenario.solids, scenario.keepout]
+    if not shapely.box(*scenario.bounds).contains(centre):
+        return True
     if robot.within and not zones[robot.within].contains(centre.buffer(_GRAZING)):
         return True
     return bool(shapely.dwithin(closed, centre, _GRAZING).any())
@@ -60,7 +63,8 @@ def with_way_out(
 ) -> Entry | None:
     """A robot's entry, led on straight to the nearest spot that is open to it, if it can get to one.
 
-    The way may cross what is merely closed to it, but keeps off the real `walls`, `avoided`, and other robots.
+    The way may cross what is merely closed to it, but keeps off the real `walls`, `avoided`, and other robots. It keeps
+    to one-way rules, and ends in no passage.
     """
     robot, (start, way) = scenario.robots[name], entries[name]
     spots = (complex(*start.point) + _WAYS_OUT).reshape(-1, 1).view(np.float64)
@@ -72,6 +76,9 @@ def with_way_out(
     others = [(each.reach, robot.size + each.way.body.size) for other, each in entries.items() if other != name]
     for shape, needed in [*others, *([] if avoided.is_empty else [(avoided, robot.size)])]:
         is_clear &= distances(shape, lines) >= min(needed, float(distances(shape, here))) - 1e-6
+    if zoning := Zoning.of(scenario):
+        is_clear &= zoning.slowness(np.broadcast_to(start.point, spots.shape), spots, robot.speed) < math.inf
+        is_clear[is_clear] = [zoning.may_rest((x, y)) for x, y in spots[is_clear].tolist()]
     if not is_clear.any():
         return None
     x, y = spots[is_clear][0].tolist()
@@ -79,7 +86,7 @@ def with_way_out(
     steps = math.ceil(metres / SPACING - 1e-5)
     lead_in = (*way.lead_in, *(between(start.point, (x, y), step / steps) for step in range(steps)))
     ready_at = way.ready_at + metres / robot.speed + way.body.turning_time(wrap(yaw - start.yaw))
-    return Entry(Pose(x, y, yaw), replace(way, lead_in=lead_in, ready_at=ready_at))
+    return Entry(Pose(x, y, yaw), replace(way, lead_in=lead_in, ready_at=ready_at, way_out=way.way_out + steps))
 
 
 def exit_from(scenario: Scenario, walls: Walls, robot: Robot, here: Point, taken: Collection[Point]) -> Point | None:

@@ -10,7 +10,7 @@ from cbtamp_ros.execution.schedule import Job, Schedule
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.geometry import Point
 from cbtamp_ros.model.plan import Outcome
-from cbtamp_ros.model.scenario import Scenario, Task
+from cbtamp_ros.model.scenario import Scenario, Task, enlisting
 from cbtamp_ros.model.scenario_file import add_tasks
 
 Disc = tuple[float, float, float]
@@ -63,6 +63,16 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Spell:
+    """The robot `name` was on a `charger`, or with none, the door of that name was open."""
+
+    name: str
+    charger: str | None
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
 class Reply:
     is_granted: bool
     text: str
@@ -88,6 +98,10 @@ class Ledger:
     `withdrawn` robots; and has `closed` zones, which some robots are still `leaving`. `struck` jobs were finished for
     a task that is being tried again. `answers` are to the latest requests and commands. `paces` are the shares of their
     speed that slow robots reach. The task `scout` is to find out whether an obstacle has gone.
+
+    `enlisted` robots were out of service, and have been restored. `drains` are how many times faster than it should
+    each battery runs down. `dead_chargers` have failed a robot at those times, and `jammed` doors are closed until they
+    open. `spells` are the charges and the open doors that are not in the history yet.
     """
 
     mission: str
@@ -136,6 +150,11 @@ class Ledger:
     paces: Mapping[str, float] = field(default_factory=dict)
     obstructions: tuple[Obstruction, ...] = ()
     scout: str | None = None
+    enlisted: tuple[str, ...] = ()
+    drains: Mapping[str, float] = field(default_factory=dict)
+    dead_chargers: Mapping[str, float] = field(default_factory=dict)
+    jammed: tuple[str, ...] = ()
+    spells: tuple[Spell, ...] = ()
 
     @property
     def latest_time(self) -> float:
@@ -149,7 +168,7 @@ class Ledger:
         """The scenario with every accepted request."""
         for text in self.requests:
             original = add_tasks(original, text)
-        return self.additions.applied_to(original)
+        return enlisting(self.additions.applied_to(original), self.enlisted)
 
     def migrated(self, original: Scenario) -> "Ledger":
         if not self.requests:

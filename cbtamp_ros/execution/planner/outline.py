@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from cbtamp_ros.model.scenario import Scenario, Station
 
@@ -22,10 +23,18 @@ class Outline:
         shapes = [shape.wkb for shape in (*scenario.obstacles, *scenario.zones.values(), scenario.keepout) if shape]
         cells = scenario.map and hashlib.sha256(scenario.map.free.tobytes()).hexdigest()
         rest = replace(scenario, stations={}, map=None, obstacles=(), keepout=None, zones={}, source=None, warnings=())
-        return cls(_digest(rest, stations, list(scenario.zones), shapes, cells), tuple(scenario.robots), work)
+        things = scenario, *scenario.robots.values(), *scenario.stations.values(), *scenario.tasks.values()
+        later = [(number, keys) for number, thing in enumerate(things) if (keys := _later_keys(thing))]
+        return cls(_digest(rest, stations, list(scenario.zones), shapes, cells, *later), tuple(scenario.robots), work)
 
     def with_tasks(self, scenario: Scenario, names: Iterable[str]) -> "Outline":
         return replace(self, work={**self.work, **{name: _work_digest(scenario, name) for name in names}})
+
+
+def _later_keys(thing: Any) -> dict[str, object]:
+    """Those that its `repr` omits, unless they are as if they were not given."""
+    values = {each: getattr(thing, each.name) for each in fields(thing) if not each.repr}
+    return {each.name: value for each, value in values.items() if value not in (each.default, {})}
 
 
 def _work_digest(scenario: Scenario, name: str) -> str:

@@ -16,7 +16,9 @@ _LATE_START = 10.0  # seconds; if no pose is on record until then, the oldest ha
 
 
 def with_retired(scenario: Scenario, ledger: Ledger, history: History) -> tuple[Scenario, Ledger]:
-    """The whole mission, as if no task had ever left the ledger."""
+    """The whole mission, as if nothing had ever left the ledger."""
+    if spells := history.spells():
+        ledger = replace(ledger, spells=(*spells, *ledger.spells))
     if not ledger.retired:
         return scenario, ledger
     retired = [each for each in history.tasks() if each.task.name not in scenario.tasks]
@@ -40,6 +42,12 @@ def run_record(scenario: Scenario, ledger: Ledger, rows: Mapping[str, Sequence[R
             for entry in ledger.finished
             if name in entry.job.kinds and entry.job.task in scenario.tasks
         )
+        charges = [
+            Action("charge", max(each.start - epoch, 0.0), each.end - epoch, station=each.charger)
+            for each in ledger.spells
+            if each.name == name and each.charger and each.end > epoch
+        ]
+        actions = tuple(sorted([*actions, *charges], key=lambda action: action.start)) if charges else actions
         whole = RobotPlan(np.array(rows.get(name) or [(epoch, *robot.start)], dtype=float))
         later = whole.path[whole.path[:, 0] > epoch] - (epoch, 0, 0, 0)
         robots[name] = RobotPlan(np.vstack([(0.0, *whole.pose_at(epoch)), later]).round(6), actions)
@@ -48,6 +56,8 @@ def run_record(scenario: Scenario, ledger: Ledger, rows: Mapping[str, Sequence[R
         "replans": [asdict(replan) for replan in ledger.replans],
         "stranded": dict(ledger.stranded),
     }
+    if ledger.enlisted:
+        stats["restored"] = list(ledger.enlisted)
     if (recorded_from := min((each[0][0] for each in rows.values() if each), default=epoch) - epoch) > _LATE_START:
         stats["recorded_from"] = recorded_from
     unfinished = ledger.unfinished(scenario)
@@ -60,4 +70,12 @@ def run_record(scenario: Scenario, ledger: Ledger, rows: Mapping[str, Sequence[R
         min_gap=smallest_gap(scenario, robots),
         late=ledger.lateness(scenario),
         cancelled=tuple(task for task in ledger.cancelled if task in scenario.tasks and task not in unfinished),
+        doors={
+            door: [
+                (each.start - epoch, each.end - epoch)
+                for each in ledger.spells
+                if (each.name, each.charger) == (door, None)
+            ]
+            for door in scenario.doors
+        },
     )

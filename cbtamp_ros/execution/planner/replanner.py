@@ -19,11 +19,11 @@ from cbtamp_ros.execution.planner.solving import Planner, Solution, Submit
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.schedule import Schedule, jobs_of
 from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.execution.signs import signs_of
 from cbtamp_ros.model.errors import CbtampError
+from cbtamp_ros.model.scenario import Scenario
 
-_SETTLING_TIMEOUT = (
-    3.0  # seconds that all wait for a halted robot to stand; longer saves replans, and keeps others waiting
-)
+_SETTLING_TIMEOUT = 3.0  # seconds that all wait for a halted robot to stand; longer saves replans
 _LONGEST_REPLAN_BACKOFF = 30.0  # seconds; more spares the computer, and is slower to notice that a way has opened
 _HEADWAY = 1.0  # seconds by which a plan must be shorter than all before it, for the fleet to have got anywhere
 
@@ -60,6 +60,7 @@ class Replanner:
 
     def _follow(self, schedule: Schedule, away: set[str]) -> None:
         log = self._log
+        away = {name for name in away if log.scenario.robots[name].in_service}
         self.watch = ScheduleWatch(log.scenario, log.ledger, schedule, away, log.now, self._settings)
 
     @property
@@ -113,7 +114,10 @@ class Replanner:
     def _start_planning(self, attempt: _Attempt, fleet_state: FleetState) -> None:
         log, purpose = self._log, attempt.trigger.purpose
         ledger, routes = log.ledger, self.watch.routes if self.watch else {}
-        situation = survey(log.scenario, ledger, routes, fleet_state, log.walls, self._settings, purpose == "punctual")
+        is_wary = purpose == "punctual"
+        situation = survey(
+            log.scenario, ledger, routes, fleet_state, log.walls, self._settings, is_wary, log.expects_more
+        )
         attempt.future = self._submit(partial(self._method_for(situation, purpose), situation))
         attempt.basis, attempt.ledger = fleet_state, ledger
 
@@ -122,9 +126,12 @@ class Replanner:
         ledger, planner = self._log.ledger, self._planner
         if purpose == "look":
             return partial(planner.plan_a_look, ledger.set_aside.keys())
-        if ledger.epoch is not None or situation.lost or ledger.cancelled or ledger.withdrawn or ledger.closed:
+        lost = [name for name in situation.lost if situation.mission.robots[name].in_service]
+        if ledger.epoch is not None or lost or ledger.cancelled or ledger.withdrawn or ledger.closed:
             return planner.plan_the_possible
         is_as_given = not ledger.has_requests and (ledger.schedule is None or planner.prepared)
+        if planner.prepared and (ledger.enlisted or _is_lower(situation, self._log.scenario)):
+            planner.prepared = None
         return planner.plan_all if is_as_given else planner.plan_all_or_the_possible
 
     def _note_failure(self, error: CbtampError) -> None:
@@ -153,7 +160,8 @@ class Replanner:
             text = f"replanned because {trigger.reason}; {plan.makespan:.0f} s to go"
         log.announce(EventKind.PLANNED, text)
         for name, why in solution.situation.lost.items():
-            log.announce(EventKind.LOST, f"planned without {name}: {why}")
+            if solution.situation.mission.robots[name].in_service or log.ledger.schedule is None:
+                log.announce(EventKind.LOST, f"planned without {name}: {why}")
         for name, why in solution.set_aside.items():
             if name not in log.ledger.set_aside:
                 log.announce(EventKind.SET_ASIDE, f"{name} is set aside: {why}")
@@ -163,7 +171,8 @@ class Replanner:
         number = ledger.schedule.id + 1 if ledger.schedule else 1
         # A running job that ended during the planning stays in the schedule, as finished, for others to come after.
         jobs = jobs_of(situation.mission, solution.plan, number, situation.running)
-        schedule = Schedule(ledger.mission, number, now, replace(solution.plan, stats={}), situation.itineraries, jobs)
+        plan, signs = replace(solution.plan, stats={}), signs_of(situation.mission, situation.waived)
+        schedule = Schedule(ledger.mission, number, now, plan, situation.itineraries, jobs, signs, situation.waived)
         if ledger.epoch is None:
             ledger = replace(ledger, epoch=None if ledger.paused else now, planned_makespan=solution.plan.makespan)
         else:
@@ -183,3 +192,9 @@ class Replanner:
         words, routes = basis.robots, self.watch.routes if self.watch else {}
         away = {name for name in situation.lost if words[name].is_lost or is_yet_to_join(words[name], routes.get(name))}
         self._follow(schedule, away)
+
+
+def _is_lower(situation: Situation, scenario: Scenario) -> bool:
+    """Whether a battery is clearly lower than its scenario says."""
+    pairs = ((robot.battery, scenario.robots[name].battery) for name, robot in situation.mission.robots.items())
+    return any(now and given and now.level < given.level - 0.02 for now, given in pairs)

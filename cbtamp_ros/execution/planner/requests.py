@@ -95,6 +95,8 @@ class RequestQueue:
         if solids or bodies:
             what = f"{', '.join(more.robots)} joined" if bodies else f"the solid station {', '.join(solids)} was added"
             log.ledger = replace(log.ledger, is_edited=log.ledger.is_edited or is_crossed, change=what)
+        elif docks := [name for name, each in more.stations.items() if each.dock]:
+            log.ledger = replace(log.ledger, change=f"the dock {', '.join(docks)} was added")
         answer = f"accepted {', '.join([*more.robots, *more.zones, *more.tasks]) or 'nothing new'}"
         log.keep_answer(request_id(text), Reply(True, answer))
         log.announce(EventKind.ACCEPTED, answer, request_id(text))

@@ -14,9 +14,11 @@ from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.geometry import Shape
 from cbtamp_ros.model.placement import misplaced_starts
-from cbtamp_ros.model.scenario import Scenario, Station, Task
+from cbtamp_ros.model.scenario import Robot, Scenario, Station, Task
 from cbtamp_ros.model.scenario_file import Request
+from cbtamp_ros.model.site_keys import needs_whole_plans
 from cbtamp_ros.model.tracking import Body
+from cbtamp_ros.world.zoning import Zoning
 
 _REACTION_TIME = 0.8  # seconds from the fleet state that a request is judged by, until wheels are told to stop
 
@@ -70,6 +72,8 @@ class Screening:
 
     def _are_errands(self, grown: Scenario, tasks: Collection[Task], planner: Planner) -> bool:
         """Whether the lanes show that each task can be done by one robot, which is quick to find out."""
+        if needs_whole_plans(grown):
+            return False
         site, words = planner.live_site, self.fleet_state.robots if self.fleet_state else {}
         site.follow(replace(self.usable_site, stations=grown.stations))
         places = {name: word.places[0].point for name, word in words.items() if word.places}
@@ -78,7 +82,7 @@ class Screening:
 
     def _check_in_full(self, grown: Scenario, more: Additions, solids: list[Station], planner: Planner) -> None:
         present = self._as_it_stands()
-        after = replace(grown, robots={**present.robots, **more.robots})
+        after = replace(grown, robots={**present.robots, **{n: _fully_charged(r) for n, r in more.robots.items()}})
         for station in solids:
             _check_room_for(station, present)
         for name, problem in misplaced_starts(after) if more.robots else ():
@@ -105,11 +109,20 @@ class Screening:
 
     def _as_it_stands(self) -> Scenario:
         """With each robot where it is. One that no plan could start from there is taken to be back at its start."""
-        scenario, robots = self.scenario, dict(self.scenario.robots)
+        scenario, zoning = self.scenario, Zoning.of(self.scenario)
+        robots = {name: _fully_charged(robot) for name, robot in scenario.robots.items()}
         for name, clearance in self.fleet_state.robots.items() if self.fleet_state else ():
-            if clearance.places and not is_out_of_bounds(scenario, robots[name], clearance.places[0]):
-                robots[name] = replace(robots[name], start=clearance.places[0])
+            for pose in clearance.places[:1]:
+                if not is_out_of_bounds(scenario, robots[name], pose) and (not zoning or zoning.may_rest(pose.point)):
+                    robots[name] = replace(robots[name], start=pose, berth=robots[name].start.point)
         return replace(scenario, robots=robots)
+
+
+def _fully_charged(robot: Robot) -> Robot:
+    """A robot that is out of service may be restored, too."""
+    return replace(
+        robot, in_service=True, battery=robot.battery and replace(robot.battery, level=1.0, is_measured=True)
+    )
 
 
 def _check_room_for(station: Station, present: Scenario) -> None:

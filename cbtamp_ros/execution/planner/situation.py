@@ -13,10 +13,12 @@ import shapely
 
 from cbtamp_ros.execution.messages import AlarmKind, Clearance, FleetState
 from cbtamp_ros.execution.planner import obstacles
-from cbtamp_ros.execution.planner.excuses import excused, without
+from cbtamp_ros.execution.planner.batteries import as_measured
+from cbtamp_ros.execution.planner.excuses import OUT_OF_SERVICE, excused, missed_in_service, without
 from cbtamp_ros.execution.planner.in_force import at_its_pace, kept_out, tasks_in_force
 from cbtamp_ros.execution.planner.joining import Entry, entry_of, exit_from, is_out_of_bounds, with_way_out
 from cbtamp_ros.execution.planner.ledger import Disc, Ledger
+from cbtamp_ros.execution.planner.waivers import within_the_rules
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary, Job, Schedule
 from cbtamp_ros.execution.settings import Settings
@@ -24,6 +26,7 @@ from cbtamp_ros.model.geometry import Point, Pose, Shape, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario, Task
 from cbtamp_ros.model.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.world.walls import Walls
+from cbtamp_ros.world.zoning import Zoning
 
 _PASSING_TROUBLE = 2.0  # seconds; a halt for a correction is over sooner, and puts no deadline at risk
 
@@ -32,7 +35,8 @@ _PASSING_TROUBLE = 2.0  # seconds; a halt for a correction is over sooner, and p
 class Situation:
     """`scenario` holds what is left to plan, and only the robots that can drive. `starts` has every robot.
 
-    `mission` is all of it, with the operator's orders. Robots that are `leaving` a `closed` zone do only that.
+    `mission` is all of it, with the operator's orders. Robots that are `leaving` a `closed` zone do only that. They may
+    wait in the zones that are `waived`.
     """
 
     scenario: Scenario
@@ -46,6 +50,8 @@ class Situation:
     mission: Scenario
     closed: tuple[str, ...]
     leaving: tuple[str, ...]
+    waived: tuple[str, ...] = ()
+    dead_chargers: tuple[str, ...] = ()
 
 
 def expected_absence(clearance: Clearance, now: float, at_least: float = 0.0) -> float:
@@ -75,8 +81,9 @@ def is_yet_to_join(clearance: Clearance, route: Route | None) -> bool:
 
 
 def running_jobs(ledger: Ledger, fleet_state: FleetState) -> tuple[Job, ...]:
+    """Not the charges, which any new plan may cut short."""
     started = {clearance.go for clearance in fleet_state.robots.values()}
-    return tuple(job for job in ledger.schedule.jobs if job.id in started) if ledger.schedule else ()
+    return tuple(job for job in ledger.schedule.jobs if job.id in started and job.task) if ledger.schedule else ()
 
 
 def survey(
@@ -87,11 +94,15 @@ def survey(
     walls: Walls,
     settings: Settings,
     is_wary: bool = False,
+    expects_more: bool = False,
 ) -> Situation:
     """`routes` is empty before the first schedule. One who `is_wary` expects trouble to last `late_after` at least."""
     now, words = fleet_state.time, fleet_state.robots
     running = tuple(replace(job, start=-1.0, after=()) for job in running_jobs(ledger, fleet_state))
-    kept = {name: kept_out(robot, ledger.closed) for name, robot in mission.robots.items()}
+    kept = {
+        name: as_measured(kept_out(robot, ledger.closed), words[name], ledger, now, expects_more)
+        for name, robot in mission.robots.items()
+    }
     given, mission = mission, replace(mission, robots=kept, tasks=tasks_in_force(mission, ledger, running))
     found = (*ledger.obstacles, *_new_obstacles(mission, routes, fleet_state, walls, ledger.obstacles))
     entries, lost, exits = _entries(mission, given, ledger, routes, fleet_state, walls, _discs(found))
@@ -100,7 +111,8 @@ def survey(
     itineraries = {}
     for name, (_, way) in entries.items():
         absence = expected_absence(words[name], now, wariness)
-        itineraries[name] = replace(way, ready_at=way.ready_at + busy_for.get(name, 0.0) + absence, lost=name in lost)
+        ready_at = way.ready_at + busy_for.get(name, 0.0) + absence
+        itineraries[name] = replace(way, ready_at=ready_at, lost=name in lost, battery=kept[name].battery)
     itineraries |= {name: replace(itineraries[name], end_yaw=None) for name in exits}
 
     held = [job for job in running if job.kinds.keys() & lost.keys()]
@@ -112,14 +124,12 @@ def survey(
     for task in payloads.keys() & tasks.keys():  # it is loaded already, so its start is past
         tasks[task] = replace(tasks[task], release=0.0, after=())
 
-    cargo = {robot: task for task, robot in payloads.items()}
     robots = {
         name: replace(
-            at_its_pace(robot, ledger),
+            at_its_pace(robot, ledger).with_cargo([task for task, holder in payloads.items() if holder == name]),
             start=entries[name].start,
             ready_at=itineraries[name].ready_at,
-            carrying=cargo.get(name),
-            berth=robot.start.point if robot.end and routes else None,
+            berth=robot.start.point if routes else None,
         )
         for name, robot in mission.robots.items()
         if name not in lost
@@ -128,17 +138,33 @@ def survey(
         robots[name] = replace(robots[name], avoid=given.robots[name].avoid, end=spot, end_yaw=None)
     wrecks = {name: _whereabouts(entries[name], words[name]) for name in lost}
     blockages = _blockages([*wrecks.values(), *_discs(found)], [(r.start.point, r.radius) for r in robots.values()])
-    scenario = replace(mission, robots=robots, tasks=tasks, blockages=blockages)
+    stations = {n: replace(s, charger=False) if n in ledger.dead_chargers else s for n, s in mission.stations.items()}
+    scenario = replace(mission, robots=robots, stations=stations, tasks=tasks, blockages=blockages)
+    scenario, waived = within_the_rules(scenario, fleet_state, [entries[name].reach for name in lost])
     scenario, reasons = excused(scenario, ledger, exits, {name: (wrecks[name], why) for name, why in lost.items()})
+    reasons |= missed_in_service(mission, tasks)
     scenario, set_aside = without(scenario, {**reasons, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
     stranded = {
         name: f"it is lost: {why}"
         for name, why in lost.items()
+        if mission.robots[name].in_service
         if mission.robots[name].end and (itineraries[name].lead_in or not is_home(mission.robots[name], words[name]))
     }
     starts = {name: entry.start for name, entry in entries.items()}
     return Situation(
-        scenario, starts, itineraries, running, lost, set_aside, stranded, found, mission, ledger.closed, tuple(exits)
+        scenario,
+        starts,
+        itineraries,
+        running,
+        lost,
+        set_aside,
+        stranded,
+        found,
+        mission,
+        ledger.closed,
+        tuple(exits),
+        waived,
+        tuple(ledger.dead_chargers),
     )
 
 
@@ -160,12 +186,16 @@ def _entries(
         name for name, word in words.items() if word.is_lost or (routes and is_yet_to_join(word, routes.get(name)))
     ]
     lost = {name: alarm.text if (alarm := words[name].alarm) else "it is in trouble" for name in absent}
-    exits: dict[str, Point] = {}
+    lost |= {name: OUT_OF_SERVICE for name, robot in mission.robots.items() if not robot.in_service}
+    exits, zoning = dict[str, Point](), Zoning.of(mission)
     for name, robot in mission.robots.items():
-        if name not in lost and is_out_of_bounds(mission, robot, entries[name].start):
+        is_out = name not in lost and is_out_of_bounds(mission, robot, entries[name].start)
+        if is_out or (name not in lost and zoning and not zoning.may_rest(entries[name].start.point)):
             avoided = shapely.union_all([*found, *(_whereabouts(entries[each], words[each]) for each in lost)])
             if entry := with_way_out(mission, walls, name, entries, avoided):
                 entries[name] = entry
+            elif not is_out:
+                continue
             elif not is_out_of_bounds(given, given.robots[name], entries[name].start) and (
                 spot := exit_from(mission, walls, robot, entries[name].start.point, exits.values())
             ):

@@ -17,8 +17,10 @@ from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.errors import ImpossibleError, NoPlanError
 from cbtamp_ros.model.plan import Plan, RobotPlan, task_spans
 from cbtamp_ros.model.scenario import Scenario
+from cbtamp_ros.model.site_keys import needs_whole_plans
 from cbtamp_ros.roadmap.cache import RoadmapCache
 from cbtamp_ros.solvers import plan as make_plan
+from cbtamp_ros.solvers.api import check_keys
 from cbtamp_ros.tasking.feasibility import check_possible
 from cbtamp_ros.tasking.model import TaskModel
 
@@ -71,12 +73,12 @@ class Planner:
     def plan_all(self, situation: Situation) -> Solution:
         """The first plan of a whole fleet. Whatever stands in its way is an error."""
         plan = self.prepared or self._plan(situation.scenario)
-        return Solution(situation, plan, {}, {})
+        return Solution(situation, _with_all(plan, situation), situation.set_aside, {})
 
     def plan_all_or_the_possible(self, situation: Situation) -> Solution:
         """For a mission that has been accepted, but has changed before it began."""
         with contextlib.suppress(ImpossibleError, NoPlanError):
-            return Solution(situation, self._plan(situation.scenario), {}, {})
+            return Solution(situation, _with_all(self._plan(situation.scenario), situation), situation.set_aside, {})
         return self.plan_the_possible(situation)
 
     def plan_the_possible(self, situation: Situation) -> Solution:
@@ -84,7 +86,7 @@ class Planner:
         began, failed_searches = time.perf_counter(), 0
         scenario, set_aside, stranded = situation.scenario, dict(situation.set_aside), dict(situation.stranded)
         plan = Plan(self._settings.solver, {}, 0.0, 0.0, 0.0)
-        while scenario.tasks or any(robot.end for robot in scenario.robots.values()):
+        while scenario.tasks or any(robot.end or robot.battery for robot in scenario.robots.values()):
             try:
                 plan = self._plan(scenario, self._settings.replan_effort)
                 break
@@ -109,16 +111,14 @@ class Planner:
             if (eased.tasks, eased.robots) == (scenario.tasks, scenario.robots):
                 raise NoPlanError("no plan was found from where the robots are")
             scenario = eased
-        standing = {name: RobotPlan(np.array([[0.0, *pose]])) for name, pose in situation.starts.items()}
-        plan = replace(plan, robots={**standing, **plan.robots})
-        return Solution(situation, plan, set_aside, stranded, time.perf_counter() - began)
+        return Solution(situation, _with_all(plan, situation), set_aside, stranded, time.perf_counter() - began)
 
     def plan_a_look(self, waiting: Collection[str], situation: Situation) -> Solution:
         """For tasks that have been `waiting` for an obstacle to go. It may be there still, so one goes first, alone."""
         whole = self.plan_the_possible(situation)
         starts = sorted((span, task) for task, span in task_spans(whole.plan.robots).items() if task in waiting)
         goers = {name for name, way in whole.plan.robots.items() if any(each.task in waiting for each in way.actions)}
-        laden = {robot.carrying for robot in situation.scenario.robots.values()}
+        laden = {task for robot in situation.scenario.robots.values() for task in robot.cargo}
         if len(goers) < 2:
             return whole
         scout = starts[0][1]
@@ -141,15 +141,28 @@ class Planner:
     def screen(self, scenario: Scenario, new_tasks: Collection[str]) -> None:
         """Raises `ImpossibleError` if the fleet could not do the new tasks even with nothing in its way."""
         tasks = {name: replace(scenario.tasks[name], after=(), release=0.0, deadline=None) for name in new_tasks}
+        scenario = replace(_without_ends(scenario, scenario.robots), tasks=tasks)
+        if needs_whole_plans(scenario):  # every request comes here, so this must be quick
+            check_keys(scenario, self._settings.solver, self._settings.task_planner)
+            check_possible(TaskModel(scenario, self.roadmaps, Budget(), inset=False))
+            return
         try:
-            self._plan(replace(_without_ends(scenario, scenario.robots), tasks=tasks), _SCREENING_EFFORT)
+            self._plan(scenario, _SCREENING_EFFORT)
         except NoPlanError:
             return  # that proves nothing
 
 
+def _with_all(plan: Plan, situation: Situation) -> Plan:
+    standing = {name: RobotPlan(np.array([[0.0, *pose]])) for name, pose in situation.starts.items()}
+    return replace(plan, robots={**standing, **plan.robots})
+
+
 def _explained(reasons: Mapping[str, str], situation: Situation) -> dict[str, str]:
     """The planner cannot know why a robot is missing or a way is shut."""
-    causes = [f"{name} is lost" for name in situation.lost] + ["an obstacle was found"] * bool(situation.obstacles)
+    robots = situation.mission.robots
+    causes = [f"{name} is {'lost' if robots[name].in_service else 'out of service'}" for name in situation.lost]
+    causes += [f"the charger {name} is out of order" for name in situation.dead_chargers]
+    causes += ["an obstacle was found"] * bool(situation.obstacles)
     causes += [f"{zone} is closed" for zone in situation.closed]
     return {name: f"{reason} ({', '.join(causes)})" if causes else reason for name, reason in reasons.items()}
 

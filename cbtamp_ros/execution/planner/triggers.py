@@ -12,9 +12,11 @@ from cbtamp_ros.execution.planner.deadlines import DeadlineWatch
 from cbtamp_ros.execution.planner.ledger import Ledger
 from cbtamp_ros.execution.planner.situation import expected_absence, is_home, is_yet_to_join, time_left
 from cbtamp_ros.execution.planner.solving import Solution
+from cbtamp_ros.execution.planner.waivers import is_clear
 from cbtamp_ros.execution.route import Route, routes_of
 from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.execution.settings import Settings
+from cbtamp_ros.model.geometry import Shape
 from cbtamp_ros.model.scenario import Scenario
 
 _LATE_SHARE = 0.15  # of the time that a schedule has run: Nav2 is always a little slow
@@ -63,6 +65,8 @@ class ScheduleWatch:
         for name in ledger.leaving:
             if self._has_left(name, ledger.closed, fleet_state):
                 return Trigger(f"{name} has left the closed zone")
+        if self.schedule.waived and is_clear(self._scenario, self.schedule.waived, self._stretches(fleet_state)):
+            return Trigger("a passage is clear again")
         if fleet_state.failed:
             return Trigger("a job failed")
         if ledger.change:
@@ -99,6 +103,10 @@ class ScheduleWatch:
         if clearance.is_lost and not counts_as_lost and (clearance.doubt or not self._is_through(name, fleet_state)):
             return f"{name} is lost: {why}"
         return None
+
+    def _stretches(self, fleet_state: FleetState) -> list[Shape]:
+        routes = ((fleet_state.robots[name], route) for name, route in self.routes.items() if not route.itinerary.lost)
+        return [shapely.LineString(route.outline(word.progress, word.limit)) for word, route in routes]
 
     def _has_left(self, name: str, zones: Iterable[str], fleet_state: FleetState) -> bool:
         clearance, route = fleet_state.robots[name], self.routes[name]

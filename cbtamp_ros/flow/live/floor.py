@@ -118,7 +118,7 @@ class LiveFloor(Floor):
     def send_to_work(self, robot: int, job: int, task: Task, is_laden: bool) -> Errand | None:
         """It starts no sooner than the task's release."""
         kind, stations = self._site.kinds[self.names[robot]], self._site.scenario.stations
-        seconds, stops = self._robots[robot].skills[task.skill] + HANDSHAKE, list[Stop]()
+        seconds, stops = task.seconds_for(self._robots[robot]) + HANDSHAKE, list[Stop]()
         for name in filter(None, (None if is_laden else task.station, task.destination)):
             if (node := kind.lanes.node_of(name)) is None:
                 return None
@@ -142,6 +142,12 @@ class LiveFloor(Floor):
         is_sent = self.send_home(robot)
         self._movers[robot] = mover
         return is_sent
+
+    def has_a_crowded_end(self, robot: int) -> bool:
+        """By the rules of the table, it and a neighbour would turn each other out for ever."""
+        ends = [(each.end, mover.size) for each, mover in zip(self._robots, self._movers, strict=True)]
+        own, size = ends.pop(robot)
+        return any(own and end and math.dist(own, end) < size + other_size for end, other_size in ends)
 
     def send_home(self, robot: int) -> bool:
         """Nobody makes way for it, if that can be helped. Should it have to make way later, it parks anywhere."""

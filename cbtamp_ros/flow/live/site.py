@@ -1,13 +1,13 @@
 """Lanes that last from one amendment to the next, and take in new stations and robots wherever they stand."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from cbtamp_ros.flow.lanes import LaneGraph, lane_graph, with_spare_nodes, with_stops
-from cbtamp_ros.flow.site import Kind, open_yaw, out_of_the_way
+from cbtamp_ros.flow.site import Kind, open_yaw, out_of_the_way, trade
 from cbtamp_ros.kernels.network import Ways
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Point
@@ -168,11 +168,11 @@ class LiveSite:
             self._kinds[body, drive] = LiveKind(self._lanes[body], drive)
         return self._kinds[body, drive]
 
-    def sorts(self, names: Iterable[str]) -> list[list[str]]:
-        """Robots in groups that drive and work alike."""
+    def sorts(self, names: Iterable[str], tasks: Sequence[Task]) -> list[list[str]]:
+        """Robots in groups that drive alike, and are alike for some tasks."""
         groups: dict[Hashable, list[str]] = {}
         for name in names:
-            groups.setdefault((self.kinds[name], frozenset(self.scenario.robots[name].skills.items())), []).append(name)
+            groups.setdefault((self.kinds[name], trade(self.scenario.robots[name], tasks)), []).append(name)
         return list(groups.values())
 
     def work_seconds(self, robot: Robot, task: Task) -> float:
@@ -180,7 +180,7 @@ class LiveSite:
         kind, stations = self.kinds[robot.name], self.scenario.stations
         if task.crew > 1 or not task.allows(robot) or (origin := kind.lanes.node_of(task.station)) is None:
             return math.inf
-        at_a_stop = robot.skills[task.skill] + kind.drive.settle
+        at_a_stop = task.seconds_for(robot) + kind.drive.settle
         if task.destination is None:
             return at_a_stop
         onward = kind.seconds_to(stations[task.destination])

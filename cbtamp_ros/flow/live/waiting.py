@@ -33,7 +33,7 @@ def spread_out(
 ) -> None:
     """`work` are the latest tasks. `send` gets a robot and its nodes, the best first, and says where it will wait."""
     robots, spots = site.scenario.robots, {name: idler.spot for name, idler in idlers.items()}
-    for names in site.sorts(idlers):
+    for names in site.sorts(idlers, work):
         skills = robots[names[0]].skills.keys()
         peers = [name for name in idlers if robots[name].skills.keys() >= skills]
         coverage = _Coverage(site, robots[names[0]], work)

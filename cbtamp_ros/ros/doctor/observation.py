@@ -1,5 +1,6 @@
 """What is seen of one robot. Nodes are named within its namespace, and topics in full."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -72,6 +73,13 @@ class RobotSetup:
     @property
     def is_simulated(self) -> bool:
         return self.wiring.sim != "none"
+
+    @property
+    def may_start_docked(self) -> bool:
+        """The fleet then takes it to be on that charger, and undocks it."""
+        start, chargers = self.robot.start.point, (each for each in self.scenario.chargers if each.yaw is not None)
+        is_on_one = any(math.dist(start, charger.centre) <= self.robot.radius for charger in chargers)
+        return is_on_one and self.wiring.docking in ("auto", "create3")
 
     @property
     def action(self) -> str:

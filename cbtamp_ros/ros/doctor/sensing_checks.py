@@ -23,8 +23,12 @@ _FEW_WALLS, _MANY_WALLS = 0.02, 0.2  # shares of a map's walls that the other ma
 
 
 def check_base(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
-    if seen.is_docked:
-        yield problem("it is on its dock, where its lidar is off", _UNDOCK.format(setup.topic("undock")))
+    if seen.is_docked and setup.may_start_docked:
+        cure = "make sure that this is the dock at its start, and that its AMCL has been given that pose"
+        yield warning("it is on its dock, where its lidar is off and its localisation cannot be checked", cure)
+    elif seen.is_docked:
+        cure = f"start it on a station with 'charger: true' and a yaw, or {_UNDOCK.format(setup.topic('undock'))}"
+        yield problem("it is on its dock, where its lidar is off", cure)
     if seen.are_wheels_enabled is False:
         yield problem("its wheels are disabled", f"release its emergency stop, through {setup.topic('e_stop')}")
 
@@ -46,6 +50,8 @@ def check_scan(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
 
 def check_tf(setup: RobotSetup, seen: Observation) -> Iterator[Finding]:
     topic, base = (names.filled_in(name, setup.robot.name) for name in (setup.wiring.tf_topic, setup.wiring.base_frame))
+    if seen.pose is None and seen.odometry and seen.is_docked and setup.may_start_docked:
+        return
     if seen.pose is None and seen.convention:
         yield problem(f"its frames are not on {topic}", f"pass tf:={seen.convention}, or --tf {seen.convention}")
     elif seen.pose is None and seen.missing_link:

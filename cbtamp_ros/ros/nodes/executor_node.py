@@ -15,6 +15,7 @@ from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.drivers.nav2_link import Nav2Link
+from cbtamp_ros.ros.drivers.power import BatteryListener, DockingActions, Nav2Governor
 from cbtamp_ros.ros.drivers.tool import ServiceTool
 from cbtamp_ros.ros.journal import Journal, state_folder
 from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
@@ -35,21 +36,25 @@ class ExecutorNode(FleetNode):
         self._driver: Nav2Link = make_driver(self, robot, self._poses.trees[robot])
         self._status = self._journal.salvage(self.get_logger().warning)
         self._stored = self._status or Status()
-        self._logic: Executor = Executor(robot, self._driver, self.settings, ServiceTool(self, robot), self._status)
+        battery = BatteryListener(self, robot, lambda now, level: self._logic.see_battery(now, level))
+        self._robot, self._dock = robot, DockingActions(self, robot, lambda: self._poses.is_docked.get(robot), battery)
+        tool, governor = ServiceTool(self, robot), Nav2Governor(self, robot)
+        self._logic: Executor = Executor(robot, self._driver, self.settings, tool, self._status, self._dock, governor)
         self._published_at = -math.inf
         self._is_ending = False
         self._publisher = self.create_publisher(String, names.of_robot(robot, names.STATUS), LATCHED)
         self.listen(names.SCHEDULE, Schedule, self._hear_schedule, LATCHED)
-        self.listen(
-            names.CLEARANCE,
-            FleetState,
-            lambda fleet_state: self._logic.hear_fleet_state(self.now(), fleet_state),
-            NEWEST,
-        )
+        self.listen(names.CLEARANCE, FleetState, self._hear_fleet_state, NEWEST)
         self.start_ticking()
 
     def _see(self, now: float, robot: str, pose: Pose) -> None:
         self._logic.see(now, pose, self._poses.odometry(robot))
+
+    def _hear_fleet_state(self, fleet_state: FleetState) -> None:
+        self._logic.hear_fleet_state(self.now(), fleet_state)
+        word = fleet_state.robots.get(self._robot) or fleet_state.robots.get(f"/{self._robot}")
+        if word and word.pose:
+            self._poses.expected[self._robot] = word.pose
 
     def _hear_schedule(self, schedule: Schedule) -> None:
         name = next((name for name in schedule.itineraries if name.strip("/") == self._logic.name.strip("/")), None)
@@ -57,6 +62,8 @@ class ExecutorNode(FleetNode):
             self.get_logger().warning(f"the schedule has no robot '{self._logic.name}'; check this node's namespace")
         else:
             self._logic.name = name
+            if schedule.itineraries[name].battery:
+                self._dock.connect()
             self._logic.hear_schedule(schedule)
 
     def tick(self, now: float) -> None:
@@ -75,6 +82,7 @@ class ExecutorNode(FleetNode):
         """Nav2 would drive on without us."""
         if not self._is_ending and self._logic.route:
             self._driver.stop()
+            self._dock.stop()
         self._is_ending = True
         if self._driver.result() is None:
             return False

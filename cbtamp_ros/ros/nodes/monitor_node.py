@@ -11,14 +11,16 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from cbtamp_ros.execution.codec import encode
-from cbtamp_ros.execution.messages import Clearance, FleetState, Mission, Status
+from cbtamp_ros.execution.messages import Clearance, DoorStatus, FleetState, Mission, Status
 from cbtamp_ros.execution.monitor import Monitor
 from cbtamp_ros.execution.monitor.floor_plan import FloorPlan
 from cbtamp_ros.execution.monitor.intake import ScheduleIntake
 from cbtamp_ros.execution.trace import Trace
 from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.ros import names
 from cbtamp_ros.ros.doctor.findings import Verdict
+from cbtamp_ros.ros.doors import DoorLine
 from cbtamp_ros.ros.journal import TRACE_PERIOD, Journal, append_trace, state_folder
 from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.poses import PoseListener
@@ -53,7 +55,12 @@ class MonitorNode(FleetNode):
         self._markers = self.create_publisher(MarkerArray, names.MARKERS["robots"], LATCHED)
         self.announce([])
         self._poses = PoseListener(self, (), self._see)
+        self._poses.expected = _expected_docks(self._scenario, memory)
         self._trees = self._poses.trees
+        doors = self._scenario.doors
+        self._doors = (
+            DoorLine(self, doors, lambda *report: self._logic.hear_door(self.now(), *report)) if doors else None
+        )
         self._scans = ScanFetcher(self, self._trees, self._logic)
         self._verdict = Verdict()
         self._watch_new_robots()
@@ -122,9 +129,12 @@ class MonitorNode(FleetNode):
             self.get_logger().warning(f"clearances are not stored: {error}", throttle_duration_sec=60.0)
         self._publisher.publish(String(data=text))
         self._fleet_state = fleet_state
+        if self._doors:
+            self._doors.tell(now, fleet_state.doors)
         self._scans.follow_doubts()
         if self._logic.events or now - self._diagnosed_at >= _DIAGNOSTICS_PERIOD * self.wiring.speedup:
             report = DiagnosticArray(status=[_diagnostic(*entry) for entry in fleet_state.robots.items()])
+            report.status += [_door_diagnostic(*entry) for entry in fleet_state.doors.items()]
             report.header.stamp = self.get_clock().now().to_msg()
             self._diagnostics.publish(report)
             self._diagnosed_at = now
@@ -158,6 +168,22 @@ class MonitorNode(FleetNode):
         return time.monotonic() >= self._ends_at
 
 
+def _expected_docks(scenario: Scenario, memory: FleetState | None) -> dict[str, Pose]:
+    """Where each robot is if it says that it is docked: on the charger at which it was last, or starts."""
+    last = {name: word.pose for name, word in memory.robots.items() if word.pose} if memory else {}
+    return {
+        name: Pose(*charger.centre, charger.yaw)
+        for name, robot in scenario.robots.items()
+        for charger in scenario.chargers
+        if charger.yaw is not None and math.dist(last.get(name, robot.start).point, charger.centre) <= robot.radius
+    }
+
+
+def _door_diagnostic(door: str, status: DoorStatus) -> DiagnosticStatus:
+    level = DiagnosticStatus.ERROR if status.mode == "jammed" else DiagnosticStatus.OK
+    return DiagnosticStatus(level=level, name=f"cbtamp: door {door}", hardware_id=door, message=status.mode)
+
+
 def _diagnostic(robot: str, clearance: Clearance) -> DiagnosticStatus:
     alarm = clearance.alarm
     trouble = DiagnosticStatus.WARN if clearance.halt is None else DiagnosticStatus.ERROR
@@ -167,6 +193,8 @@ def _diagnostic(robot: str, clearance: Clearance) -> DiagnosticStatus:
         "alarm": alarm.kind if alarm else "",
         "delay": f"{clearance.delay:.1f}",
         "waiting_for": clearance.waiting_for or "",
+        "held_by": clearance.held_by or "",
+        "battery": "" if clearance.battery is None else f"{clearance.battery:.2f}",
     }
     return DiagnosticStatus(
         level=trouble if alarm else DiagnosticStatus.OK,

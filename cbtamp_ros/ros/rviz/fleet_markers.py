@@ -4,12 +4,13 @@ from visualization_msgs.msg import MarkerArray
 
 from cbtamp_ros.execution.messages import Clearance, FleetState, Mission
 from cbtamp_ros.execution.monitor import Monitor
-from cbtamp_ros.model.geometry import Pose
+from cbtamp_ros.model.geometry import Pose, outlines
 from cbtamp_ros.model.scenario import Robot, Scenario
-from cbtamp_ros.ros.rviz.sketch import BROWN, DARK, PURPLE, RED, Colour, Sketch
+from cbtamp_ros.ros.rviz.sketch import BROWN, DARK, GREEN, ORANGE, PURPLE, RED, Colour, Sketch
 from cbtamp_ros.viz.palette import robot_colour
 
 _BODY_HEIGHT = 0.15
+_DOOR_COLOURS = {"shut": BROWN, "opening": ORANGE, "open": GREEN, "jammed": RED}
 
 
 def robot_markers(
@@ -31,6 +32,9 @@ def robot_markers(
             sketch.ring("scheduled", due.point, robot.radius, colour)
             stretch = route.stretch(clearance.progress, clearance.limit)
             sketch.line("cleared", stretch, colour, 2 * robot.radius, alpha=0.3, z=0.015)
+    for door, status in fleet_state.doors.items():
+        for outline in outlines(scenario.zones[door]) if door in scenario.zones else ():
+            sketch.line("doors", outline.tolist(), _DOOR_COLOURS[status.mode], 0.08)
     started = {clearance.go for clearance in fleet_state.robots.values()}
     for job in schedule.jobs if schedule else ():
         if job.is_joint and job.id in started:
@@ -48,6 +52,7 @@ def _draw_robot(sketch: Sketch, robot: Robot, pose: Pose, clearance: Clearance, 
         cause = clearance.alarm.text.split("; ")[0]  # the cure would run across the whole site, and is in the log
         sketch.text("alarms", above, f"{robot.name}: {cause}", RED)
     else:
-        sketch.text(
-            "names", above, robot.name + (f" waits for {clearance.waiting_for}" if clearance.waiting_for else "")
-        )
+        level = "" if clearance.battery is None else f" {clearance.battery:.0%}"
+        awaited = clearance.held_by or clearance.waiting_for
+        doing = " charges" if clearance.charging else f" waits for {awaited}" if awaited else ""
+        sketch.text("names", above, robot.name + level + doing)

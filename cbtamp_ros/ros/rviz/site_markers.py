@@ -15,6 +15,7 @@ from cbtamp_ros.model.plan import RobotPlan
 from cbtamp_ros.model.scenario import HANDOVER_PLACE_RADIUS, Scenario
 from cbtamp_ros.ros.rviz.sketch import BLUE, BROWN, GREEN, GREY, ORANGE, PURPLE, RED, Colour, Sketch
 from cbtamp_ros.viz.palette import robot_colour
+from cbtamp_ros.viz.signage import one_way_arrows, zone_label
 
 # A station takes the colour of the first of these that one of its tasks is in.
 _STATE_COLOURS: Mapping[TaskState, Colour] = {
@@ -67,6 +68,8 @@ def station_markers(scenario: Scenario, mission: Mission, frame: str) -> MarkerA
             sketch.ellipse("stations", Pose(x, y), (_STATION_RADIUS, _STATION_RADIUS), colour)
         for outline in outlines(station.shape) if station.kind != "at" else ():
             sketch.line("stations", outline.tolist(), colour, 0.05)
+        if station.charger:
+            sketch.ring("stations", (x, y), 2 * _STATION_RADIUS, ORANGE, 0.05)
         if station.yaw is not None:
             sketch.arrow("stations", Pose(x, y, station.yaw), 2 * _STATION_RADIUS, colour)
         listed = sorted(tasks.items(), key=lambda entry: entry[1] == "done")[:_MOST_TASKS_NAMED]
@@ -76,6 +79,16 @@ def station_markers(scenario: Scenario, mission: Mission, frame: str) -> MarkerA
     for zone in filter(None, (*scenario.zones.values(), scenario.keepout)):
         for outline in outlines(zone):
             sketch.line("zones", outline.tolist(), BLUE, alpha=0.5)
+    for name in scenario.rules.keys() | set(mission.closed) & scenario.zones.keys():
+        label = zone_label(scenario, name) + " (closed)" * (name in mission.closed)
+        sketch.text(
+            "zones",
+            scenario.zones[name].representative_point().coords[0],
+            label,
+            RED if name in mission.closed else BLUE,
+        )
+    for line in one_way_arrows(scenario):
+        sketch.line("zones", line, BLUE, alpha=0.5)
     for point in scenario.handover.places:
         sketch.ring("handover places", point, HANDOVER_PLACE_RADIUS, PURPLE)
     return sketch.array

@@ -11,7 +11,6 @@ from cbtamp_ros.ros.simulator.gazebo_link import GazeboLink, Scan, TruePoses
 from cbtamp_ros.ros.simulator.sim_robot import WithNav2
 from cbtamp_ros.ros.simulator.world_node import WorldNode
 from cbtamp_ros.sim.chassis import Chassis
-from cbtamp_ros.sim.controller import ControllerServer
 from cbtamp_ros.sim.pursuit import CYCLE
 
 
@@ -33,8 +32,8 @@ class GazeboNode(WorldNode):
         super().__init__("gazebo_sim")
         self._chassis = {}
         for name, robot in self.world.robots.items():
-            robot.chassis = self._chassis[name] = GazeboChassis(robot.chassis.body, robot.chassis.pose)
-            robot.server = ControllerServer(robot.chassis)
+            self._chassis[name] = GazeboChassis(robot.chassis.body, robot.chassis.pose)
+            robot.mount(self._chassis[name])
         self._robots = {name: WithNav2(self, self.world, name) for name in self.scenario.robots}
         self._unscanned = set(self._robots)
         self._news: deque[TruePoses | Scan] = deque()

@@ -17,7 +17,7 @@ class SimNode(WorldNode):
     """It runs faster than life only while the fleet drives, so starting up and planning take their real time."""
 
     def __init__(self) -> None:
-        super().__init__("loopback_sim")
+        super().__init__("loopback_sim", may_dock=True)
         self._laser = Laser(self.scenario)
         self._robots: list[Hardware | WithNav2] = []
         self._work_services: list[SimServices] = []

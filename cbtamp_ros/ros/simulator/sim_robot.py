@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Twist
 from nav2_msgs.action import FollowPath, NavigateThroughPoses
+from nav2_msgs.msg import SpeedLimit
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.action import ActionServer, CancelResponse
 from sensor_msgs.msg import LaserScan
@@ -90,6 +91,7 @@ class WithNav2(_RobotTopics):
         super().__init__(node, world, name, laser)
         self._goals: dict[bytes, tuple[Any, ControllerGoal]] = {}
         self._costmap = node.create_publisher(OccupancyGrid, names.of_robot(name, names.LOCAL_COSTMAP), LATCHED)
+        node.create_subscription(SpeedLimit, names.of_robot(name, names.SPEED_LIMIT), self._limit_speed, 10)
         action = DRIVERS[node.wiring.driver].action
         if action not in _ACTION_TYPES:
             raise InputError(f"our stand-in for Nav2 does not serve {action}; use a real Nav2, with nav2:=true")
@@ -103,6 +105,10 @@ class WithNav2(_RobotTopics):
             cancel_callback=self._cancel,
             result_timeout=_RESULT_TIMEOUT,
         )
+
+    def _limit_speed(self, limit: SpeedLimit) -> None:
+        scale = self._robot.chassis.body.speed / 100 if limit.percentage else 1.0
+        self._robot.limit_speed(limit.speed_limit * scale or None)
 
     def _accept(self, handle: Any) -> None:
         """The goal is executed only when it ends: rclpy would poll a waiting callback at full speed."""
@@ -147,9 +153,10 @@ class WithNav2(_RobotTopics):
         if not self._robot.has_pose:
             return
         now, frame = self._world.time, self._node.wiring.map_frame
+        is_lidar_off = self._robot.dock and self._robot.dock.charger
         localisation = transform_to_ros(self._correction(), frame, self._odom, now + _AMCL_POSTDATING)
         odometry = transform_to_ros(self._odometry(), self._odom, self._footprint, now)
-        self._tf.publish(TFMessage(transforms=[localisation, odometry]))
+        self._tf.publish(TFMessage(transforms=[odometry] if is_lidar_off else [localisation, odometry]))
         self._steps += 1
         self._scan_when_due()
         if self._steps % _STEPS_PER_REPORT == 0:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rosgraph_msgs.msg import Clock
 
@@ -11,16 +12,20 @@ from cbtamp_ros.ros.node import DISCOVERY_TIME, FleetNode
 from cbtamp_ros.ros.options import SimOptions
 from cbtamp_ros.ros.simulator.duplicates import refuse_duplicates
 from cbtamp_ros.ros.simulator.sim_robot import Hardware, WithNav2
+from cbtamp_ros.ros.simulator.sim_site import SimDoors, SimPower, can_serve_docks
 from cbtamp_ros.sim.world import World
 
 
 class WorldNode(FleetNode):
     """A node that keeps a `World`, tells its time, and records its robots' true poses."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, may_dock: bool = False) -> None:
         super().__init__(name)
         self.options, self.scenario = self.declare(SimOptions), self.read_scenario()
-        self.world = World(self.scenario, self.options.conditions(self.scenario.robots, self.settings.seed))
+        conditions = self.options.conditions(self.scenario.robots, self.settings.seed)
+        has_docks = may_dock and can_serve_docks() and self.wiring.docking in ("auto", "create3")
+        self.world = World(self.scenario, replace(conditions, has_docks=has_docks and not self.options.robots_only))
+        self._doors, self._powers = SimDoors(self, self.world), dict[str, SimPower]()
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._starts_at = time.monotonic() + DISCOVERY_TIME
         self._is_alone = False
@@ -37,6 +42,11 @@ class WorldNode(FleetNode):
         self._clock_publisher.publish(Clock(clock=time_to_ros(self.world.time)))
         for robot in robots:
             robot.publish()
+        self._doors.publish()
+        for name in self.world.robots.keys() - self._powers.keys():
+            self._powers[name] = SimPower(self, self.world, name)
+        for power in self._powers.values():
+            power.publish()
 
     def _flush_trace(self) -> None:
         if self.wiring.record:

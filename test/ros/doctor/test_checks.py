@@ -146,3 +146,13 @@ def test_what_does_no_harm_passes():
     assert findings({"topics": commands(BURGER, watchdog=ROBOT)}) == []
     assert findings({"topics": commands(Endpoint("create3", "TwistStamped"), Endpoint("/recorder", "Twist"))}) == []
     assert findings(dict.fromkeys(("odometry", "scan", "costmap"), Stream(0.1, 3600.0))) == []  # only our clock is off
+
+
+def test_a_robot_may_start_on_a_dock_that_the_scenario_has():
+    clinic = load_scenario(shared_file("maps/clinic.yaml"))
+    docked = {"is_docked": True, "scan": None, "pose": None, "missing_link": "TF lacks map -> odom; give it its pose"}
+    setup = RobotSetup(clinic.robots["ash"], clinic, Wiring(), Settings(), {})
+    seen = replace(healthy(setup), **docked, topics={}, map=None)
+    assert [each.is_problem for each in examine(setup, seen) if "dock" in each.what or "TF" in each.what] == [False]
+    without_docking = replace(setup, wiring=Wiring(docking="none"))
+    assert [each.what[:17] for each in examine(without_docking, seen)][:2] == ["it is on its dock", "TF lacks map -> o"]

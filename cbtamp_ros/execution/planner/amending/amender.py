@@ -23,10 +23,12 @@ from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.errors import CbtampError
 from cbtamp_ros.model.scenario import Task
+from cbtamp_ros.model.site_keys import needs_whole_plans
 
 _LEAST_LATENCY, _MOST_LATENCY = 0.3, 3.0  # seconds
 _TICKS_TO_A_ROBOT = 0.2  # seconds from an amendment's taking effect until a robot moves
 _PATIENCE = 5.0  # seconds of setbacks, after which a whole new plan is made
+_WORK_AHEAD, _LONGEST_UNPLANNED = 15.0, 30.0  # seconds; less plans a new task in sooner, and holds the fleet more often
 _STREAM_OF = 3  # requested tasks within `linger` seconds, which make more likely
 _SAMPLE = 50  # latest tasks, which stand for those to come
 
@@ -67,7 +69,13 @@ class Amender:
 
     def prepare(self) -> None:
         """Make the lanes now, so that the first task need not wait for them."""
-        self._submit(partial(self._planner.live_site.follow, self.usable_site.now(None)))
+        if self._may_amend:
+            self._submit(partial(self._planner.live_site.follow, self.usable_site.now(None)))
+
+    @property
+    def _may_amend(self) -> bool:
+        """Lanes know nothing of where a robot stays localised, either."""
+        return self._settings.solver != "belief" and not needs_whole_plans(self._log.scenario)
 
     def wake(self) -> None:
         self._look_at = -math.inf
@@ -114,10 +122,26 @@ class Amender:
 
     def _begin_draft(self, watch: ScheduleWatch, fleet_state: FleetState) -> None:
         brief = self._brief(watch, fleet_state)
-        if self._settings.solver == "belief":  # lanes know nothing of where a robot stays localised
-            self._call_for_a_plan = Trigger("its tasks have changed") if brief.void or self.has_work(watch) else None
+        if not self._may_amend:
+            self._weigh_a_whole_plan(watch, brief)
         elif watch.is_amended or brief.void or brief.off_duty or brief.likely_work or self.has_work(watch):
             self._draft = _Pending(fleet_state.time, self._submit(partial(propose, self._planner.live_site, brief)))
+
+    def _weigh_a_whole_plan(self, watch: ScheduleWatch, brief: Brief) -> None:
+        """Each one holds the fleet for a moment. So a task that can wait does, while every robot has work ahead."""
+        if not (brief.void or self.has_work(watch)):
+            return
+        jobs = [job for job in watch.schedule.jobs if job.task and job.id not in brief.fleet_state.finished]
+        soon = brief.fleet_state.time - watch.schedule.start + _WORK_AHEAD
+        on_duty = [name for name, route in watch.routes.items() if not (route.itinerary.lost or name in brief.off_duty)]
+        is_wanting = not all(any(name in job.kinds and job.start > soon for job in jobs) for name in on_duty)
+        new = [brief.tasks[name] for name in brief.tasks.keys() - {job.task for job in jobs}]
+        lowest = min((task.priority for task in brief.tasks.values()), default=0)
+        is_pressing = any(task.deadline is not None or task.priority > lowest for task in new)
+        if brief.void or is_wanting or is_pressing or soon > _WORK_AHEAD + _LONGEST_UNPLANNED or not new:
+            self._call_for_a_plan = Trigger("its tasks have changed")
+        else:
+            self._look_at = self._log.now + 1.0
 
     def _weigh(self, draft: _Pending) -> None:
         try:

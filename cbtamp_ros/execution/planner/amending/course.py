@@ -71,7 +71,9 @@ class Course:
         first, after = bisect_left(numbers, number), bisect_right(numbers, number)
         first = max(first, bisect_right(path, time, first, after, key=lambda row: row[0]) - 1)
         since = max(path[first][0], self.way.since)
-        way = replace(self.way, first=number, lead_in=(), since=since, ready_at=max(since, self.way.ready_at))
+        way = replace(
+            self.way, first=number, lead_in=(), way_out=0, since=since, ready_at=max(since, self.way.ready_at)
+        )
         rows = [SteppedRow((0.0, *path[first][1:]), 0), SteppedRow(path[first], 0), *self.rows[first + 1 :]]
         return Course(way, rows)
 

@@ -78,6 +78,7 @@ class _Drafting:
         if backlog := self._backlog():
             self._revoke(revoking.jobs_far_ahead(self._site, brief, engagements))
             self._revoke(revoking.jobs_before_a_deadline(self._site, brief, engagements, backlog))
+            self._revoke(revoking.jobs_before_urgent_work(self._site, brief, engagements, backlog))
         shares = self._share_out()
         if better := revoking.jobs_better_done_by_others(self._site, brief, engagements, shares):
             self._revoke(better)
@@ -175,6 +176,8 @@ class _Drafting:
         earlier = [self._scheduled()[each] for each in task.after] + self._at_its_stations(task)
         task = replace(task, release=max([task.release, *map(self._end_of, earlier)]))
         errand = self.floor.send_to_work(self.floor.names.index(name), len(self._added), task, is_laden)
+        if errand is None and self.floor.is_fixed[self.floor.names.index(name)]:
+            self._beyond_it = f"{name} stands within another robot's margin"
         if errand is None:
             self._fail(f"{name} finds no way to do {task.name}")
             return
@@ -200,7 +203,7 @@ class _Drafting:
                 skill=task.skill,
                 kinds={name: action.kind},
                 start=action.start,
-                seconds=scenario.robots[name].skills[task.skill],
+                seconds=task.seconds_for(scenario.robots[name]),
                 station=station,
                 yaw=scenario.stations[station].yaw,
                 after=after,
@@ -226,7 +229,9 @@ class _Drafting:
     def _retire(self, name: str) -> None:
         brief, floor, end = self._brief, self.floor, self._brief.scenario.robots[name].end
         number = floor.names.index(name)
-        if end and name not in brief.stranded and not floor.send_home(number):
+        if end and name not in brief.stranded and floor.has_a_crowded_end(number):
+            self._beyond_it = f"the end of {name} is within another robot's margin"
+        elif end and name not in brief.stranded and not floor.send_home(number):
             self._fail(f"{name} finds no way to its end")
         elif not end and (brief.tasks.keys() - self._scheduled().keys() or name in brief.off_duty):
             floor.send(number, -1, [])

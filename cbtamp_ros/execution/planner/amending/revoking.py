@@ -70,6 +70,29 @@ def jobs_before_a_deadline(
     return {}
 
 
+def jobs_before_urgent_work(
+    site: LiveSite, brief: Brief, engagements: Mapping[str, Engagement], backlog: Sequence[Task]
+) -> dict[str, list[Job]]:
+    """Those of a lower priority, without which a robot would end the most urgent task clearly sooner than any can."""
+    task = max(backlog, key=lambda task: (task.priority, -task.release))
+    on_duty = {name: each for name, each in engagements.items() if name not in brief.off_duty}
+    ways = [
+        (_end(site, name, _opening_without(each, tail), task), len(tail), name, tail)
+        for name, each in on_duty.items()
+        for tail in _tails(brief, each)
+        if all(_yields_to(brief.tasks.get(job.task), task) for job in tail)
+    ]
+    if not ways:
+        return {}
+    end, _, name, tail = min(ways, key=lambda way: way[:3])
+    soonest = min(_end(site, name, each.opening, task) for name, each in on_duty.items())
+    return {name: tail} if end + _LEAST_GAIN_SECONDS < soonest else {}
+
+
+def _yields_to(task: Task | None, urgent: Task) -> bool:
+    return task is not None and task.priority < urgent.priority and task.deadline is None
+
+
 def _is_less_urgent(task: Task | None, deadline: float) -> bool:
     return task is None or task.deadline is None or task.deadline > deadline
 

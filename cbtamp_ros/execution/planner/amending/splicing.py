@@ -88,7 +88,7 @@ def _schedule(old: Schedule, courses: Mapping[str, Course], jobs: list[Job], shi
         distance=sum(each.distance for each in plans.values()),
     )
     ways = {**old.itineraries, **{name: course.itinerary(number) for name, course in courses.items()}}
-    return Schedule(old.mission, number, old.start + shift, plan, ways, tuple(jobs))
+    return replace(old, id=number, start=old.start + shift, plan=plan, itineraries=ways, jobs=tuple(jobs))
 
 
 def _check_separation(schedule: Schedule, cut_at: Mapping[str, float]) -> None:
