@@ -12,6 +12,9 @@ from cbtamp_ros.model.scenario import Robot, first_distance
 from cbtamp_ros.motion.drive import Drive
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.world.space import TOUCH
+from cbtamp_ros.world.zoning import Ruling
+
+_MOST_REMEMBERED = 30_000  # pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,27 +43,34 @@ class Agent:
     def docks(self) -> tuple[Point | None, ...]:
         return (self.robot.start.point, self.robot.end) if self.docked_reach != self.reach else ()
 
+    @cached_property
+    def _profiles(self) -> dict[tuple[Point, Point], list[tuple[float, float]]]:
+        return {}
+
     def driving(self, origin: Point, target: Point) -> float:
         """Seconds for a straight piece; infinite if a rule forbids it."""
-        if (zoning := self.roadmap.zoning) is None or origin == target:
+        if self.roadmap.zoning is None or origin == target:
             return self.drive.driving(math.dist(origin, target))
-        ruling = zoning.ruling(origin, target)
-        if not (ruling.is_allowed and self.roadmap.keeps_to_lanes(origin, target)):
-            return math.inf
-        if not ruling.limits:
-            return self.drive.driving(math.dist(origin, target))
-        return sum(drive.driving(metres) for drive, metres in self.drive.under(ruling.limits))
+        return self.profile(origin, target)[-1][0]
 
     def profile(self, origin: Point, target: Point) -> list[tuple[float, float]]:
-        """As `Drive.profile`, within the speed limits."""
-        length = math.dist(origin, target)
-        if (zoning := self.roadmap.zoning) is None or not (limits := zoning.ruling(origin, target).limits):
-            return self.drive.profile(length)
-        knots = [(0.0, 0.0)]
-        for drive, metres in self.drive.under(limits):
+        """As `Drive.profile`, within the rules."""
+        if (zoning := self.roadmap.zoning) is None:
+            return self.drive.profile(math.dist(origin, target))
+        if (knots := self._profiles.get((origin, target))) is None:
+            if len(self._profiles) > _MOST_REMEMBERED:
+                self._profiles.clear()
+            knots = self._profiles[origin, target] = self._ruled_profile(zoning.ruling(origin, target), origin, target)
+        return knots
+
+    def _ruled_profile(self, ruling: Ruling, origin: Point, target: Point) -> list[tuple[float, float]]:
+        knots, length = [(0.0, 0.0)], math.dist(origin, target)
+        if not (ruling.is_allowed and self.roadmap.keeps_to_lanes(origin, target)):
+            return [*knots, (math.inf, 1.0)]
+        for drive, metres in self.drive.under(ruling.limits):
             time, done = knots[-1]
             knots += [(time + seconds, done + share * metres / length) for seconds, share in drive.profile(metres)[1:]]
-        return knots
+        return knots if ruling.limits else self.drive.profile(length)
 
     def bars_on(self, origin: Point, target: Point) -> list[tuple[int, float, float]]:
         """Each bar that a piece passes, with the seconds after setting off at which it enters and leaves."""

@@ -17,6 +17,7 @@ _CLOSE_ENOUGH = 0.002  # of the cost without collisions: a plan this near it is 
 _REAL_GAIN = 0.001  # of the cost: a try that gains less counts as fruitless
 
 _FIRST = 1e9  # seconds by which an urgent visit is planned before others
+_LONGER_CHARGES = 2  # tries
 _LARGEST_GROUP = 5  # robots planned again at once; more undoes larger knots, and succeeds less often
 _FEW_VISITS = 60  # up to here a bold first try is cheap enough to risk
 # How often an improvement tries these, which help in narrow places and are wasted in the open.
@@ -38,6 +39,7 @@ class MotionPlanner:
             rng,
         )
         self._everyone = range(len(fleet))
+        self._surplus: dict[int, float] = {}
         self.alone = ignoring_collisions(Timetable(fleet, task_plan), router)
 
     def first_timetable(self, patience: int, tries: int, priorities: Sequence[float] = ()) -> Timetable:
@@ -53,7 +55,7 @@ class MotionPlanner:
         in_order = any(visit.deadline < math.inf for visit in visits) or (is_large and self._task_plan.is_entangled)
         in_order |= any(visit.urgency or visit.is_charge for visit in visits)
         for attempt in range(tries):
-            table = Timetable(self._fleet, self._task_plan)
+            table = Timetable(self._fleet, self._task_plan, self._surplus)
             careful = attempt % 2 != is_large
             by_time = in_order if attempt == 0 else attempt % 4 == 1
             order = self._task_plan.ordered(self._everyone, self._by_time(0) if by_time else self._by_robot(ranks))
@@ -65,6 +67,21 @@ class MotionPlanner:
                     raise
                 ranks[stuck.robot] = min(ranks) - 1
         raise ValueError("at least one try is needed")
+
+    def with_longer_charges(self, table: Timetable, patience: int) -> Timetable:
+        """Where traffic has run a battery down, all is timed again: a longer charge moves the others in its queue."""
+        for _ in range(_LONGER_CHARGES):
+            if not table.shortfalls() or not any(visit.is_charge for visit in self._task_plan.visits):
+                break
+            self._surplus = table.surplus_needed()
+            try:
+                trial = self.first_timetable(patience, tries=2)
+            except StuckError:
+                break
+            if not trial.cost(self._objective).beats(table.cost(self._objective)):
+                break
+            table = trial
+        return table
 
     def improvements(self, table: Timetable, stall: int, work: float) -> Iterator[Timetable]:
         """Ever better timetables, until `stall` tries in a row gain next to nothing or the `work` is spent."""

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cbtamp_ros.model.budget import OutOfTimeError
-from cbtamp_ros.model.geometry import Floats
+from cbtamp_ros.model.geometry import Floats, Point
 from cbtamp_ros.model.plan import Action
+from cbtamp_ros.model.scenario import DOCK_RADIUS
 from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.motion.crews import crew_spots
 from cbtamp_ros.motion.legs import Leg
@@ -191,7 +192,7 @@ class PrioritizedPlanner:
                 table.legs, table.parking_legs = trial.legs, trial.parking_legs
                 return True
             soft.discard(trapped)
-            self._park_outside_bars(trapped)
+            self._park_elsewhere(trapped, query.goal)
         return displace and self._advance(robot, query, latest, displace=False)
 
     def _leg_with_parking(self, robot: int, query: PathQuery, latest: float, soft: set[int]) -> _LegWithParking | None:
@@ -220,20 +221,26 @@ class PrioritizedPlanner:
             table.parking_legs[robot] = Leg(table.fleet[robot], parking, math.inf)
         return None
 
-    def _park_outside_bars(self, robot: int) -> None:
-        """One that stays in a zone with a limit, or by a passage, may keep others out for ever."""
+    def _park_elsewhere(self, robot: int, goal: Goal) -> None:
+        """One that stays on a dock, in a zone with a limit or by a passage may keep another from its goal for ever."""
         table, agent = self._table, self._table.fleet[robot]
         parked, zoning = table.parking_legs[robot], agent.roadmap.zoning
-        if not (parked and zoning and zoning.bars_at(parked.route[-1].point)) or robot in table.pinned:
+        if parked is None or zoning is None or robot in table.pinned:
             return
-        if parking := self._router.parking(table.traffic(robot), table.finish(robot), shuns_bars=True):
-            table.parking_legs[robot] = Leg(agent, parking, math.inf)
+
+        def shuns(point: Point) -> bool:
+            return bool(zoning.bars_at(point)) or math.dist(point, goal.spots[0]) < DOCK_RADIUS + max(agent.reach)
+
+        if shuns(parked.route[-1].point) and (
+            way := self._router.parking(table.traffic(robot), table.finish(robot), shuns)
+        ):
+            table.parking_legs[robot] = Leg(agent, way, math.inf)
 
     def _make_way(self, robot: int, query: PathQuery) -> bool:
         """Find single moves that bring the robot to its goal, and drive each as early as it can be driven."""
         table = self._table
-        for other in range(len(table.fleet)):
-            self._park_outside_bars(other)
+        for other in set(range(len(table.fleet))) - {robot}:
+            self._park_elsewhere(other, query.goal)
         places = [parking_leg.route[-1].point for parking_leg in table.parking_legs if parking_leg]
         untangler = Untangler(table.fleet, {**table.pinned, robot: query.goal}, self._rng, self._router.budget)
         moves = untangler.solve(places, self._patience)

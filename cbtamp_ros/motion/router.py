@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -62,13 +62,15 @@ class Router:
             if query.start(route[-1], drive) <= latest:
                 yield route
 
-    def parking(self, traffic: Traffic, origin: SippState, shuns_bars: bool = False) -> TimedRoute | None:
+    def parking(
+        self, traffic: Traffic, origin: SippState, shuns: Callable[[Point], bool] | None = None
+    ) -> TimedRoute | None:
         """The quickest way to a place where the robot can stay for ever: often, where it is."""
         start = traffic.settle(origin)
-        if start is None or (start.until == math.inf and not shuns_bars):
+        if start is None or (start.until == math.inf and not shuns):
             return start and [start]
-        route = next(Search(traffic, None, (), math.inf, self.budget, shuns_bars).routes(start), None)
-        return route and Smoother(traffic, self.budget).smooth(route, 0 if shuns_bars else 1)
+        route = next(Search(traffic, None, (), math.inf, self.budget, shuns).routes(start), None)
+        return route and Smoother(traffic, self.budget).smooth(route, 1)
 
     def shortest(self, agent: Agent, origin: Point, query: PathQuery) -> list[Point]:
         """The corners of the taut shortest path, to the spot that suits the next leg best; none if there is no way."""

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -53,8 +53,8 @@ class Search:
     """A* over (node, safe interval). An edge is tested against the traffic only when it reaches the queue's front.
 
     Without a query it looks for the nearest place to stay for ever. Spots are numbered ~0, ~1 and so on, to tell
-    them from roadmap nodes; `extras` is the time that each adds to the robot's next leg. A robot that `shuns_bars`
-    stays nowhere that it would keep another out of a zone.
+    them from roadmap nodes; `extras` is the time that each adds to the robot's next leg. It stays at no place that it
+    `shuns`.
     """
 
     def __init__(
@@ -64,11 +64,11 @@ class Search:
         extras: Sequence[float],
         latest: float,
         budget: Budget,
-        shuns_bars: bool = False,
+        shuns: Callable[[Point], bool] | None = None,
     ) -> None:
         self._traffic, self._query, self._extras, self._budget = traffic, query, extras, budget
         self._drive, self._roadmap = traffic.agent.drive, traffic.agent.roadmap
-        self._latest, self._shuns_bars = latest, shuns_bars
+        self._latest, self._shuns = latest, shuns
         edge = self._roadmap.typical_edge
         self._edge_seconds = self._drive.driving(edge) + self._drive.turning(0, _TYPICAL_BEND)
         self._pace = _HASTE * self._edge_seconds / edge
@@ -107,8 +107,7 @@ class Search:
                 self._offer(trail, [(~spot, length) for spot, length in self._query.goal.entries[node]])
 
     def _may_stay(self, point: Point) -> bool:
-        zoning = self._roadmap.zoning
-        return not (zoning and zoning.bars_at(point)) if self._shuns_bars else self._roadmap.may_rest(point)
+        return self._roadmap.may_rest(point) and not (self._shuns and self._shuns(point))
 
     def _first_slot(self, now: float) -> float:
         """No route can start the work sooner. Until then every way is as good as any, so the search can be greedy."""

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from cbtamp_ros.motion.visits import Part, TaskPlan, Visit
 from cbtamp_ros.roadmap.goals import Goal
 
 _AS_URGENT = 0.002  # share within which urgent tasks count as ending equally soon
+_TO_SPARE = 0.02  # of a full charge
 _TIE_BREAK = 1e-3  # more trades a little of the objective for less driving
 
 
@@ -61,16 +62,18 @@ class Timetable:
 
     A parking leg, the "dummy path" of Liu et al. (2019), is only a proof that the robot can get out of everybody's way.
     It is replaced by the robot's next leg, or when another robot needs the room, unless the robot is `pinned` to a
-    goal. A robot with no parking leg is ignored from the end of its legs on.
+    goal. A robot with no parking leg is ignored from the end of its legs on. Each charges its `surplus` more than the
+    task plan says.
     """
 
-    def __init__(self, fleet: Sequence[Agent], task_plan: TaskPlan) -> None:
+    def __init__(self, fleet: Sequence[Agent], task_plan: TaskPlan, surplus: Mapping[int, float] | None = None) -> None:
         self.fleet = fleet
         self.task_plan = task_plan
         self.legs: list[tuple[Leg, ...]] = [_waiting_to_start(agent) for agent in fleet]
         self.parking_legs: list[Leg | None] = [Leg(agent, [self.finish(agent.number)], math.inf) for agent in fleet]
         self.pinned: dict[int, Goal] = {}
         self.spans: dict[int, WorkTime] = {}
+        self.surplus = surplus or {}
 
     def copy(self) -> "Timetable":
         twin = copy.copy(self)
@@ -126,7 +129,7 @@ class Timetable:
         if battery is None:
             return visit.seconds
         level = level_after(battery, self.legs[robot])
-        return max(visit.seconds + (visit.level - level) * battery.charging, 0.0)
+        return max(visit.seconds + (visit.level + self.surplus.get(robot, 0.0) - level) * battery.charging, 0.0)
 
     def shortfalls(self) -> dict[int, Shortfall]:
         """For each robot whose battery gets too low."""
@@ -134,6 +137,12 @@ class Timetable:
         makespan = self.makespan if batteries else 0.0
         found = {robot: shortfall(battery, self.all_legs(robot), makespan) for robot, battery in batteries.items()}
         return {robot: each for robot, each in found.items() if each}
+
+    def surplus_needed(self) -> dict[int, float]:
+        """With which no battery should get too low in traffic like this."""
+        batteries = {robot: self.fleet[robot].robot.battery for robot in range(len(self.fleet))}
+        lacking = {r: each.seconds / b.driving for r, each in self.shortfalls().items() if (b := batteries[r])}
+        return {**self.surplus, **{r: self.surplus.get(r, 0.0) + share + _TO_SPARE for r, share in lacking.items()}}
 
     @property
     def urgency(self) -> float:

@@ -145,6 +145,7 @@ class Traffic:
         seconds, margin = agent.driving(origin, target), self._headway
         docked = origin in agent.docks or target in agent.docks
         blocked: list[Interval] = []
+        knots: list[tuple[float, float]] = []
         for sweep in self._along(origin, target, length):
             if sweep.end + margin <= time:
                 continue
@@ -156,7 +157,8 @@ class Traffic:
             if abs(aside) >= near or ahead <= -near or ahead >= length + near:
                 continue
             reach, headway = self._reach(sweep, docked), agent.headway[sweep.robot]
-            for (start, first), (end, last) in itertools.pairwise(agent.profile(origin, target)):
+            knots = knots or agent.profile(origin, target)
+            for (start, first), (end, last) in itertools.pairwise(knots):
                 speed, done = (last - first) * length / (end - start), first * length
                 hit = unsafe_departures(x + dx * done, y + dy * done, dx * speed, dy * speed, end - start, sweep, reach)
                 if hit and hit.end + headway - start > time:

@@ -58,6 +58,7 @@ class MotionStep:
             self._patience = _PATIENCE if context.best else min(2 * self._patience, _MOST_PATIENCE)
             return
         self._patience = _PATIENCE
+        table = motion_planner.with_longer_charges(table, self._patience)
         for robot in table.shortfalls():  # the traffic has run its battery down, so it charges for longer next time
             self._model.caution[robot] *= _MORE_CAUTION
         if context.offer(table):
