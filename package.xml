@@ -44,6 +44,7 @@
   <exec_depend>nav2_simple_commander</exec_depend>
 
   <!-- A robot has no use for these. On one, export CBTAMP_ROLE=robot before running rosdep. -->
+  <exec_depend condition="$CBTAMP_ROLE != robot">python3-aiohttp</exec_depend>
   <exec_depend condition="$CBTAMP_ROLE != robot">rviz2</exec_depend>
   <exec_depend condition="$CBTAMP_ROLE != robot">tf2_ros</exec_depend>
   <exec_depend condition="$CBTAMP_ROLE != robot and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>

@@ -45,7 +45,7 @@ setup(
     description="Collision-free task and motion planning for fleets of ROS 2 robots",
     license="Apache-2.0",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "viz/player.*", "kernels/*.pxd"]},
+    package_data={PACKAGE: ["py.typed", "kernels/*.pxd"], "": ["*.html", "*.css", "*.js"]},
     ext_modules=kernels(),
     options={"build_ext": {"parallel": os.cpu_count()}},
     data_files=[
@@ -65,6 +65,7 @@ setup(
         "networkx>=2.8",
     ],
     extras_require={
+        "console": ["aiohttp>=3.8"],
         "pddl": ["unified-planning", "up-kairos", "up-tamer"],
         "test": [
             "Cython>=3",
@@ -77,6 +78,7 @@ setup(
             "colcon-common-extensions",
             "jsonschema",
             "playwright",
+            "schemathesis",
         ],
     },
     entry_points={"console_scripts": ["cbtamp = cbtamp_ros.cli.main:main"]},

@@ -198,6 +198,10 @@ def troubled_run(site: PlannedSite, seed: int, is_live: bool = False) -> dict[st
     with tempfile.TemporaryDirectory() as scratch:
         folder, site = site.path.parent.name, site.grown(simulation, added, Path(scratch))
         broken = audit.faults() + (site.faults_in(run) if is_plain else []) + [f"{task} was lost" for task in lost]
+    # The judges count a robot that was switched off as standing, and so as running its battery down.
+    dead = [fault.robot for fault in faults if fault.kind == "dead"]
+    flat = tuple(line for name in dead for line in (f"robot '{name}' has a flat", f"{name}: flat"))
+    broken = [line for line in broken if not line.startswith(flat)]
     return {
         "seed": seed,
         "site": site.path.stem,

@@ -26,7 +26,7 @@
     linger: 120.0
     # Seconds beyond its own time after which a door is jammed (1 to 86400)
     door_timeout: 20.0
-    # Seconds with no rise of a level after which a charger is dead (1 to 86400)
+    # Most seconds with no rise of a level before a charger counts as dead (1 to 86400)
     charge_timeout: 180.0
     # Seconds to wait at the start for each robot's pose and Nav2 (1 to 86400)
     ready_timeout: 90.0
@@ -93,6 +93,10 @@
     docking: auto
     # How doors are spoken to; auto is rmf if its messages are installed (auto, rmf, services)
     doors: auto
+    # The console's PORT, on loopback, or IP_ADDRESS:PORT
+    console: ""
+    # More host names by which the console is called, such as its proxy's; with commas
+    console_names: ""
     # Clear no robot until the doctor node has passed it
     await_doctor: false
     # Seconds without a command before the watchdog stops the wheels (0.1 to 5)

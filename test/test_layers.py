@@ -15,6 +15,7 @@ LAYERS = [
     {"solvers"},
     {"execution"},
     {"sim", "viz"},
+    {"web"},
     {"ros"},
     {"cli"},
 ]

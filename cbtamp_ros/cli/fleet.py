@@ -32,6 +32,9 @@ def register(commands: Commands) -> None:
     parser.add_argument("--driver", choices=list(DRIVERS), default="", help="how to talk to Nav2")
     parser.add_argument("--tf", choices=("namespaced", "shared"), default="", help="/ROBOT/tf, or prefixes on /tf")
     parser.add_argument("--keep-running", action="store_true", default=None, help="wait for more tasks after the last")
+    parser.add_argument(
+        "--console", metavar="[IP:]PORT", default="", help="serve the operator's page and HTTP; the fleet keeps running"
+    )
     parser.add_argument("--paused", action="store_true", help="plan, then wait for 'cbtamp resume'")
     parser.add_argument("--no-executors", action="store_true", help="each robot runs its own")
     parser.add_argument("--no-doctor", action="store_true", help="let real robots drive without 'cbtamp doctor'")
@@ -75,6 +78,7 @@ def _run_in(arguments: argparse.Namespace, files: str) -> int:
     wanted = FleetArguments(
         **{name: getattr(arguments, name) for name in ("scenario", "sim", "speedup", "driver", "tf", "mission")},
         state_dir=arguments.state_dir,
+        console=arguments.console,
         faults=arguments.faults or "",
         params_file=arguments.params or "",
         keep_running=arguments.keep_running,

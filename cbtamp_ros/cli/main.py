@@ -5,12 +5,12 @@ import os
 import sys
 from collections.abc import Sequence
 
-from cbtamp_ros.cli import check, doctor, export, fleet, history, init, live, plan, show, simulate
+from cbtamp_ros.cli import check, doctor, edit, export, fleet, history, init, live, plan, show, simulate
 from cbtamp_ros.cli.common import refuse_to_overwrite_inputs
 from cbtamp_ros.model.errors import CbtampError
 
 # Each has `register(commands)`, which adds its parser and sets `run`, a function from arguments to an exit code.
-COMMANDS = (init, plan, check, show, simulate, fleet, live, history, export, doctor)
+COMMANDS = (init, edit, plan, check, show, simulate, fleet, live, history, export, doctor)
 INTERRUPTED = 130
 
 

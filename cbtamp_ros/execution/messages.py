@@ -284,7 +284,7 @@ class Mission:
     that has lost its memory. `barred` jobs may not begin. `assigned` has the robot that is meant for each open task.
 
     `tasks` are the open ones and the latest closed ones; so many others have been `retired` to the history. `joined`
-    are the robots that are not in the scenario file.
+    are the robots that are not in the scenario file, and `chargers` has the place and the yaw of each charger.
     """
 
     id: str
@@ -311,6 +311,7 @@ class Mission:
     joined: Mapping[str, Robot] = field(default_factory=dict)
     withdrawn: tuple[str, ...] = ()
     closed: tuple[str, ...] = ()
+    chargers: Mapping[str, tuple[Point, float | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

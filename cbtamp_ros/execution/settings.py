@@ -57,7 +57,7 @@ class Settings:
     linger: float = setting(120.0, "Seconds after a stream of tasks that idle robots stay near its work", 0.0, 86_400.0)
     door_timeout: float = setting(20.0, "Seconds beyond its own time after which a door is jammed", 1.0, 86_400.0)
     charge_timeout: float = setting(
-        180.0, "Seconds with no rise of a level after which a charger is dead", 1.0, 86_400.0
+        180.0, "Most seconds with no rise of a level before a charger counts as dead", 1.0, 86_400.0
     )
 
     def __post_init__(self) -> None:

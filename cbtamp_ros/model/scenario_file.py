@@ -68,6 +68,31 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 def parse_scenario(text: str, source: Path | None = None) -> Scenario:
     """Read a scenario from text. Its map is looked for beside `source`, or else in the working folder."""
     file = Field.parse(text, str(source or "scenario"))
+    return _checked(file, _read(file, source))
+
+
+def read_unfinished(text: str, source: Path) -> tuple[Scenario, list[str]]:
+    """For an editor: a scenario that can be drawn, with placeholders for what is wrong in it, and its problems.
+
+    Raises an `InputError` if it has not even a floor.
+    """
+    file = Field.parse(text, str(source))
+    scenario = _read(file, source)
+    if not (scenario.map or file["bounds"]):
+        file.report.raise_problems()
+    try:
+        return _checked(file, scenario), []
+    except InputError as error:
+        zones, robots = scenario.zones, scenario.robots.values()
+        mended = {
+            each.name: each if {*each.avoid, each.within} <= {*zones, None} else replace(each, avoid=(), within=None)
+            for each in robots
+        }
+        rules = {zone: rule for zone, rule in scenario.rules.items() if zone in zones}
+        return replace(scenario, robots=mended, rules=rules), str(error).splitlines()
+
+
+def _read(file: Field, source: Path | None) -> Scenario:
     if file["version"].number(SCENARIO_VERSION) != SCENARIO_VERSION:
         file["version"].problem(f"is unknown; this release reads version {SCENARIO_VERSION}")
     elif file["image"] and file["resolution"]:
@@ -84,7 +109,7 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
         if not file["map"]:
             file["known_free"].problem("is for the unknown cells of a 'map', and there is none")
         occupancy = occupancy and occupancy.with_known_free(known_free)
-    scenario = Scenario(
+    return Scenario(
         bounds=_bounds(file, occupancy),
         map=occupancy,
         obstacles=tuple(obstacle.polygon() for obstacle in file["obstacles"].items()),
@@ -105,6 +130,9 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
         margin_sigmas=file["margin_sigmas"].number(Scenario.margin_sigmas, low=0, high=10),
         source=source,
     )
+
+
+def _checked(file: Field, scenario: Scenario) -> Scenario:
     file.report.raise_problems()
     _check_scale(file, scenario)
     file.report.raise_problems()
@@ -113,7 +141,7 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
     for (section, name), problem in contradictions(scenario):
         file[section][name].problem(problem)
     file.report.raise_problems()
-    return replace(scenario, warnings=(*(occupancy.warnings if occupancy else ()), *file.report.warnings))
+    return replace(scenario, warnings=(*(scenario.map.warnings if scenario.map else ()), *file.report.warnings))
 
 
 def add_tasks(scenario: Scenario, text: str, source: str = "request") -> Scenario:

@@ -88,6 +88,7 @@ class FleetNode(Node):
             except ParameterException as error:
                 raise InputError(f"parameter {entry.name}: {error}") from error
             value = float(value) if type(value) is int and isinstance(entry.default, float) else value
+            value = str(value) if type(value) is int and entry.name == "console" else value  # a bare port
             if type(value) is not type(entry.default):
                 raise InputError(f"parameter {entry.name}: expected a value like {entry.default!r}, found {value!r}")
             values[entry.name] = value

@@ -26,7 +26,8 @@ TF_CONVENTIONS = {
     "namespaced": {"tf_topic": "/{robot}/tf", "base_frame": "base_link"},
     "shared": {"tf_topic": "/tf", "base_frame": "{robot}/base_link"},
 }
-_FLEET_NODES, _ROBOT_NODES = ("planner", "monitor", "doctor", "loopback_sim", "gazebo_sim"), ("executor", "watchdog")
+_FLEET_NODES = "planner", "monitor", "doctor", "console", "loopback_sim", "gazebo_sim"
+_ROBOT_NODES = "executor", "watchdog"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Wiring:
     doors: str = setting(
         "auto", "How doors are spoken to; auto is rmf if its messages are installed", "auto", "rmf", "services"
     )
+    console: str = setting("", "The console's PORT, on loopback, or IP_ADDRESS:PORT")
+    console_names: str = setting("", "More host names by which the console is called, such as its proxy's; with commas")
 
     def __post_init__(self) -> None:
         check_ranges(self)

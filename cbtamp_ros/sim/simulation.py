@@ -30,7 +30,7 @@ from cbtamp_ros.model.plan import Run
 from cbtamp_ros.model.scenario import Robot, Scenario
 from cbtamp_ros.sim.controller import ControllerGoal
 from cbtamp_ros.sim.laser import BEAMS, Laser, hits_of
-from cbtamp_ros.sim.power import Charger, SimDock
+from cbtamp_ros.sim.power import SimDock
 from cbtamp_ros.sim.world import Conditions, SimRobot, World
 
 COORDINATOR, MONITOR = "/planner", "/monitor"
@@ -133,7 +133,6 @@ class Simulation:
         self._loss, self._rng = conditions.loss, random.Random(conditions.seed)
         self._charges_planning, self._coordinator_time, self._planned_until = charges_planning, 0.0, 0.0
         self._history = History()
-        self._added_stations: object = None
         self._planning: list[tuple[float, Future[Any], Callable[[], Any]]] = []
         self.world = World(scenario, conditions)
         self._tools = tools or {name: robot.tool for name, robot in self.world.robots.items()}
@@ -280,11 +279,7 @@ class Simulation:
         self.mission = mission = self.coordinator.tick(now + self.skew.get(COORDINATOR, 0.0))
         ledger = self.coordinator.ledger
         self._admit(mission.joined)
-        if ledger.additions.stations is not self._added_stations:
-            self._added_stations = ledger.additions.stations
-            self.world.chargers |= {
-                each.name: Charger(each.centre, each.yaw) for each in self.coordinator.scenario.chargers
-            }
+        self.world.install(mission.chargers)
         self._collect(self.coordinator.events)
         if self.world.epoch is None and ledger.epoch is not None:
             self.world.epoch = ledger.epoch - (mission.time - now)

@@ -155,7 +155,7 @@ class SimRobot:
             self.dock.cycle()
         else:
             self._turn_wheels(now, blocks)
-        if self.battery and self.battery.level > 0:
+        if self.battery and not any(fault.kind == "dead" for _, fault in self.faults):
             drain = max((fault.factor for _, fault in self.faults if fault.kind == "drain"), default=1.0)
             self.battery.step(now, drain, dead_chargers)
             if self.battery.level <= 0:
@@ -234,6 +234,9 @@ class World:
         self.robots[name] = SimRobot(
             robot, self._filter.robots.get(name, wandering) if self._filter else wandering, conditions, self.chargers
         )
+
+    def install(self, chargers: Mapping[str, tuple[Point, float | None]]) -> None:
+        self.chargers |= {name: Charger(*place) for name, place in chargers.items()}
 
     def step(self) -> None:
         """One control cycle."""

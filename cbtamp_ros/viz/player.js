@@ -1,35 +1,10 @@
-// Plays the scene that page.py embeds. What stands still is drawn on one canvas, and only the robots on another.
-"use strict";
-const byId = (id) => document.getElementById(id);
+// Plays the scene that page.py embeds, on top of site_view.js.
 const scene = JSON.parse(byId("scene").textContent);
 const { colours, robots, iterations } = scene;
 const layers = { paths: true, stations: true, names: robots.length <= 20, ...scene.layers };
-const state = { time: 0, playing: false, iteration: iterations.length - 1, x: 0, y: 0, scale: 1 };
+Object.assign(state, { time: 0, playing: false, iteration: iterations.length - 1 });
 const GUTTER = 120; // pixels for the names in the Gantt chart
 const ROW = Math.max(12, Math.min(24, 300 / robots.length));
-const mapImage = new Image();
-
-function surface(id) {
-  const canvas = byId(id), ratio = window.devicePixelRatio || 1;
-  const width = canvas.clientWidth, height = canvas.clientHeight;
-  if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
-    canvas.width = Math.round(width * ratio);
-    canvas.height = Math.round(height * ratio);
-  }
-  const pen = canvas.getContext("2d");
-  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-  pen.clearRect(0, 0, width, height);
-  Object.assign(pen, { font: "12px system-ui, sans-serif", lineJoin: "round" });
-  return { pen, width, height };
-}
-
-const toScreen = (x, y) => [(x - state.x) * state.scale, (state.y - y) * state.scale];
-const toSite = (left, top) => [state.x + left / state.scale, state.y - top / state.scale];
-
-function roundStep(least) {
-  const power = 10 ** Math.floor(Math.log10(least));
-  return power * [1, 2, 5, 10].find((factor) => factor * power >= least);
-}
 
 function rowAt(rows, time) {
   let low = 0, high = rows.length - 1;
@@ -41,63 +16,12 @@ function rowAt(rows, time) {
   return next ? row.map((value, i) => value + (next[i] - value) * (time - row[0]) / (next[0] - row[0] || 1)) : row;
 }
 
-function paint(pen, fill, stroke, width = 1) {
-  if (fill) { pen.fillStyle = fill; pen.fill("evenodd"); }
-  if (stroke) { pen.strokeStyle = stroke; pen.lineWidth = width; pen.stroke(); }
-}
-
-function shape(pen, rings, ...style) {
-  pen.beginPath();
-  for (const ring of rings) ring.forEach(([x, y], i) => pen[i ? "lineTo" : "moveTo"](...toScreen(x, y)));
-  paint(pen, ...style);
-}
-
-function disc(pen, [x, y], pixels, ...style) {
-  pen.beginPath();
-  pen.arc(...toScreen(x, y), pixels, 0, 2 * Math.PI);
-  paint(pen, ...style);
-}
-
-function label(pen, text, [x, y], colour, down) {
-  const [left, top] = toScreen(x, y);
-  Object.assign(pen, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3, fillStyle: colour });
-  pen.strokeText(text, left, top + down);
-  pen.fillText(text, left, top + down);
-}
-
-function drawAxes(pen, width, height) {
-  const step = roundStep(60 / state.scale), [right, bottom] = toSite(width, height);
-  const text = (value) => `${+value.toFixed(3)} m`;
-  Object.assign(pen, { fillStyle: "#55606c", textAlign: "left" });
-  pen.beginPath();
-  for (let x = Math.ceil(state.x / step) * step; x < right; x += step) {
-    const [left] = toScreen(x, 0);
-    pen.moveTo(left, 0); pen.lineTo(left, height);
-    if (left > 40) pen.fillText(text(x), left + 3, height - 4);
-  }
-  for (let y = Math.ceil(bottom / step) * step; y < state.y; y += step) {
-    const [, top] = toScreen(0, y);
-    pen.moveTo(0, top); pen.lineTo(width, top);
-    pen.fillText(text(y), 3, top - 3);
-  }
-  paint(pen, null, "#8892a033");
-}
-
 const regionsOf = (index) => iterations[index]?.regions ?? [];
 const isNew = (region) => !regionsOf(state.iteration - 1).some((old) => `${old.outline}` === `${region.outline}`);
 
 function drawStill() {
-  const { pen, width, height } = surface("still");
-  const [xmin, ymin, xmax, ymax] = scene.bounds;
-  const site = [...toScreen(xmin, ymax), (xmax - xmin) * state.scale, (ymax - ymin) * state.scale];
-  pen.fillStyle = colours.unmapped; pen.fillRect(0, 0, width, height);
-  pen.fillStyle = "#fff"; pen.fillRect(...site);
-  pen.imageSmoothingEnabled = site[2] < mapImage.naturalWidth;
-  if (mapImage.naturalWidth) pen.drawImage(mapImage, ...site);
-  for (const zone of scene.zones) shape(pen, zone.rings, colours.zone + "22", colours.zone);
-  shape(pen, scene.arrows, null, colours.zone + "99", 1.5);
-  shape(pen, scene.keepout, colours.keepout + "33", colours.keepout);
-  for (const rings of scene.obstacles) shape(pen, rings, colours.wall);
+  const sheet = surface("still"), { pen } = sheet;
+  drawGround(sheet, scene);
   if (layers.roadmap) {
     const ends = scene.roadmap;
     pen.beginPath();
@@ -114,18 +38,7 @@ function drawStill() {
   for (const robot of layers.paths ? robots : []) {
     shape(pen, [robot.path.map((row) => row.slice(1, 3))], null, robot.colour + "99", 1.5);
   }
-  for (const { name, centre, open } of layers.names ? scene.zones : []) {
-    label(pen, name, centre, open ? colours.door : colours.zone, open ? 22 : -4);
-  }
-  for (const { name, kind, centre, rings, charger } of layers.stations ? scene.stations : []) {
-    if (charger) disc(pen, centre, 6, colours.charger, colours.wall);
-    else if (kind === "at") disc(pen, centre, Math.min(Math.max(0.1 * state.scale, 1.5), 4), colours.station);
-    else shape(pen, rings, colours.station + (kind === "around" ? "cc" : "33"), colours.station);
-    if (layers.names) label(pen, name, centre, colours.station, -8);
-  }
-  for (const point of scene.handovers) disc(pen, point, 5, colours.zone, colours.wall);
-  for (const point of scene.landmarks) disc(pen, point, 5, "#f2b705", colours.wall);
-  drawAxes(pen, width, height);
+  drawPlaces(sheet, scene, layers);
 }
 
 function drawEllipse(pen, robot, point) {
@@ -143,18 +56,15 @@ const levelOf = (robot) => (robot.battery.length ? ` ${Math.round(100 * rowAt(ro
 
 function drawMoving() {
   const { pen } = surface("moving");
-  for (const { rings, open } of scene.zones.filter((zone) => zone.open)) {
-    shape(pen, rings, open.some(([from, to]) => from <= state.time && state.time <= to) ? null : colours.door, colours.door);
+  for (const { name, rings } of scene.zones.filter((zone) => zone.is_door)) {
+    const isOpen = (scene.doors[name] ?? []).some(([from, to]) => from <= state.time && state.time <= to);
+    shape(pen, rings, isOpen ? null : colours.door, colours.door);
   }
   for (const robot of robots) {
-    const [, x, y, yaw] = rowAt(robot.path, state.time), body = Math.max(robot.radius * state.scale, 3);
+    const pose = rowAt(robot.path, state.time).slice(1), name = robot.name + levelOf(robot);
     const doing = robot.actions.find((action) => isStop(action) && action.start <= state.time && state.time < action.end);
-    disc(pen, [x, y], robot.size * state.scale, robot.colour + "26");
-    disc(pen, [x, y], body, robot.colour, doing && "#111", 2);
-    shape(pen, [[[x, y], [x + robot.radius * Math.cos(yaw), y + robot.radius * Math.sin(yaw)]]], null, "#fff", 2);
-    if (layers.ellipses && robot.covariance.length) drawEllipse(pen, robot, [x, y]);
-    const name = robot.name + levelOf(robot);
-    if (layers.names) label(pen, doing ? `${name}: ${describe(doing)}` : name, [x, y], robot.colour, body + 14);
+    drawRobot(pen, robot, pose, { outline: doing && "#111", text: layers.names && (doing ? `${name}: ${describe(doing)}` : name) });
+    if (layers.ellipses && robot.covariance.length) drawEllipse(pen, robot, pose.slice(0, 2));
   }
 }
 
@@ -193,22 +103,6 @@ function setTime(time) {
 function redraw() {
   drawStill();
   setTime(state.time);
-}
-
-function fit() {
-  const [xmin, ymin, xmax, ymax] = scene.view, { clientWidth: width, clientHeight: height } = byId("site");
-  state.scale = 0.92 * Math.min(width / (xmax - xmin), height / (ymax - ymin));
-  state.x = (xmin + xmax - width / state.scale) / 2;
-  state.y = (ymin + ymax + height / state.scale) / 2;
-  redraw();
-}
-
-function zoom(factor, left = byId("site").clientWidth / 2, top = byId("site").clientHeight / 2) {
-  const [x, y] = toSite(left, top);
-  state.scale = Math.min(Math.max(state.scale * factor, 0.01), 5000);
-  state.x = x - left / state.scale;
-  state.y = y + top / state.scale;
-  redraw();
 }
 
 let nextFrame = 0;
@@ -253,30 +147,14 @@ function addLayerSwitches() {
 }
 
 function listen() {
-  const site = byId("moving"), gantt = byId("gantt");
-  site.onwheel = (event) => { event.preventDefault(); zoom(Math.exp(-event.deltaY / 500), event.offsetX, event.offsetY); };
-  site.onpointerdown = (event) => site.setPointerCapture(event.pointerId);
-  site.onpointerleave = () => { byId("pointer").hidden = true; };
-  site.onpointermove = (event) => {
-    if (event.buttons) {
-      state.x -= event.movementX / state.scale;
-      state.y += event.movementY / state.scale;
-      redraw();
-    }
-    const [x, y] = toSite(event.offsetX, event.offsetY);
-    Object.assign(byId("pointer"), { hidden: false, textContent: `[${x.toFixed(2)}, ${y.toFixed(2)}]` });
-  };
+  const gantt = byId("gantt");
   gantt.onpointerdown = gantt.onpointermove = (event) => {
     if (event.buttons) setTime(scene.duration * (event.offsetX - GUTTER) / (gantt.clientWidth - GUTTER - 1));
   };
   byId("slider").oninput = (event) => setTime(+event.target.value);
   byId("play").onclick = () => setPlaying(!state.playing);
-  byId("zoom-in").onclick = () => zoom(1.5);
-  byId("zoom-out").onclick = () => zoom(1 / 1.5);
-  byId("fit").onclick = fit;
   byId("previous").onclick = () => stepIteration(-1);
   byId("next").onclick = () => stepIteration(1);
-  window.onresize = fit;
 }
 
 document.title = byId("title").textContent = scene.title;
@@ -287,7 +165,9 @@ byId("iterations").hidden = !iterations.length;
 byId("slider").max = scene.duration;
 byId("gantt").style.height = `${22 + robots.length * ROW}px`;
 if (iterations.length) showIteration(state.iteration);
-if (scene.map) Object.assign(mapImage, { onload: drawStill, src: scene.map });
+Object.assign(siteView, { extent: scene.view, redraw });
+mountSite();
+if (scene.map) mapImage.src = scene.map;
 addLayerSwitches();
 listen();
 fit();

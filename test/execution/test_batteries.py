@@ -53,6 +53,14 @@ def test_with_no_charger_left_a_robot_stops_work_before_it_is_flat():
     assert battery_of(sim).lowest > 0.1
 
 
+def test_a_charger_that_is_added_brings_work_back():
+    sim = simulation(SHUTTLE, "- {at: 0, fault: charger, station: plug}", keep_running=True)
+    assert sim.run_until(lambda: sim.mission and sim.mission.reasons, 100)
+    assert "has not risen for 13.2 s" in said(sim, "battery")[0]
+    answer(sim, "stations: {spare: {at: [0.5, 3.4, 3.14], charger: true}}")
+    assert sim.run_until(lambda: set(sim.mission.tasks.values()) == {"done"}, 200)
+
+
 def test_an_idle_robot_charges_and_leaves_the_charger_for_work():
     sim = simulation({**with_battery(SHUTTLE, level=0.4, driving=400, charging=200), "tasks": {}}, keep_running=True)
     assert sim.run_until(lambda: battery_of(sim).level > 0.5, 60)

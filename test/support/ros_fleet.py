@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -120,6 +121,14 @@ class Fleet(Remote):
 
     def record(self):
         return load_plan(self._record)
+
+    def interrupt(self):
+        self.process.send_signal(signal.SIGINT)
+        self.exit_code()
+
+    def faults(self):
+        """Of a fleet that was interrupted with all done."""
+        return find_faults(load_scenario(self.scenario_file), replace(self.record(), outcome="done"))
 
     def finish(self, scenario=None):
         """Wait for the end, and check that all is done and no rule is broken."""

@@ -1,26 +1,12 @@
 """The page, in a real browser."""
 
-import os
-import shutil
-
 import pytest
 from builders import disc, example, scenario_of
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from cbtamp_ros import plan
 from cbtamp_ros.viz.page import render_page
 from cbtamp_ros.viz.scene import Scene
-
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

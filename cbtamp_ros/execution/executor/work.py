@@ -14,6 +14,7 @@ from cbtamp_ros.model.geometry import Point
 
 _LONGEST_TICK = 1.0  # seconds; a longer one may be a step of the clock, and counts as nothing
 _TASKS_REMEMBERED = 100
+_SURE_RISE, _TO_REPORT = 0.04, 12.0  # a share of a full charge that cannot go unnoticed, and seconds to hear of it
 _FULL, _LEVEL_STEP = 0.99, 0.005  # real batteries take long over their last percent, and report whole ones
 
 
@@ -55,6 +56,7 @@ class Worker:
         self.finished_tasks: tuple[str, ...] = ()
         self.failed: dict[str, str] = {}
         self.level: float | None = None  # of the battery
+        self._charge_timeout = settings.charge_timeout
         self._ticked_at = math.inf
 
     def _call_left_by(self, memory: Status) -> WorkCall | None:
@@ -93,6 +95,8 @@ class Worker:
 
     def adopt(self, route: Route) -> None:
         """The planner knew of every job that it has left out."""
+        if battery := route.itinerary.battery:
+            self._charge_timeout = min(self._settings.charge_timeout, _TO_REPORT + _SURE_RISE * battery.charging)
         self.finished = {job: span for job, span in self.finished.items() if job in route.jobs}
         self.failed = {job: reason for job, reason in self.failed.items() if job in route.jobs}
         if self.work and self.work.job.id not in route.jobs:
@@ -150,8 +154,8 @@ class Worker:
     def _watch_charge(self, work: Work, level: float) -> None:
         if level > work.highest_level:
             work.highest_level, work.rose_at = level, work.seconds
-        elif work.seconds - work.rose_at > self._settings.charge_timeout:
-            self.fail(work.job, f"its battery has not risen for {self._settings.charge_timeout:g} s")
+        elif work.seconds - work.rose_at > self._charge_timeout:
+            self.fail(work.job, f"its battery has not risen for {self._charge_timeout:g} s")
 
     def fail(self, job: Job, reason: str) -> None:
         self.failed, self.work, self.call = {**self.failed, job.id: reason}, None, None

@@ -296,6 +296,7 @@ class Coordinator:
                 "reasons": ledger.reasons(),
                 "payloads": ledger.known_payloads(),
                 "late": ledger.lateness(self.scenario),
+                "chargers": {each.name: (each.centre, each.yaw) for each in self.scenario.chargers},
                 "assigned": {task: robot for task, robot in assigned.items() if states.get(task) in _UNDER_WAY},
             }
         return Mission(

@@ -21,6 +21,7 @@ _TABLES = f"""
     PRAGMA journal_mode = WAL;  -- so that an export does not hold up the planner
     PRAGMA synchronous = FULL;
     CREATE TABLE IF NOT EXISTS tasks ({", ".join(COLUMNS)}, entry, PRIMARY KEY (task));
+    CREATE INDEX IF NOT EXISTS by_end ON tasks (ended);
     CREATE TABLE IF NOT EXISTS stations (name PRIMARY KEY, entry);
     CREATE TABLE IF NOT EXISTS spells (name, charger, began, ended, PRIMARY KEY (name, began));
 """
@@ -51,9 +52,15 @@ class ClosedTask:
 class History:
     """With no `path` it is a temporary file. Every write is on the disk when it returns. Any thread may use it."""
 
-    def __init__(self, path: Path | None = None) -> None:
+    def __init__(self, path: Path | None = None, is_read_only: bool = False) -> None:
         self._path, self._lock = path, threading.Lock()
         with self._failing_clearly():
+            if path and is_read_only:
+                self._database = sqlite3.connect(
+                    f"{path.absolute().as_uri()}?mode=ro", check_same_thread=False, uri=True
+                )
+                self._database.execute("SELECT 1 FROM tasks LIMIT 1").fetchall()
+                return
             self._database = sqlite3.connect(path or "", check_same_thread=False)
             self._database.executescript(_TABLES)
             if (verdict := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
@@ -92,7 +99,7 @@ class History:
         with self._failing_clearly(), self._database:
             self._database.execute("DELETE FROM tasks WHERE task = ?", (task,))
 
-    def _select(self, query: str, *values: str) -> list[Any]:
+    def _select(self, query: str, *values: object) -> list[Any]:
         with self._failing_clearly():
             return self._database.execute(query, values).fetchall()
 
@@ -106,6 +113,11 @@ class History:
 
     def tasks(self) -> list[ClosedTask]:
         return [decode(ClosedTask, entry) for (entry,) in self._select("SELECT entry FROM tasks ORDER BY ended")]
+
+    def service_times(self, since: float) -> list[float]:
+        """From release to end, of the tasks that were done after a time of the mission."""
+        query = "SELECT ended - released FROM tasks WHERE ended > ? AND state = 'done'"
+        return [seconds for (seconds,) in self._select(query, since)]
 
     def stations(self) -> dict[str, StoredStation]:
         return {name: decode(StoredStation, entry) for name, entry in self._select("SELECT name, entry FROM stations")}

@@ -58,12 +58,13 @@ class FleetArguments(NodeArguments):
     executors: bool = setting(True, "Start the executors here; false if each robot runs robot.launch.py")
     solver: str = setting("", "The solver: cbtamp (the default), tmp-cbs, prioritized or belief")
     autostart: bool | None = setting(None, "false: plan, show the plan, and wait for /cbtamp/resume")
-    keep_running: bool | None = setting(None, "Wait for more tasks after the last; if empty, while RViz is open")
+    keep_running: bool | None = setting(None, "Wait for more tasks after the last; if empty, with RViz or the console")
     mission: str = setting("", "Names the mission, to go on with it from the same state_dir after a restart")
     speedup: float = setting(1.0, "How much faster than life the loopback simulator runs", 0.1, 100.0)
     faults: str = setting("", "A faults file for the loopback simulator")
     doctor: bool | None = setting(None, "Hold each robot until it passes 'cbtamp doctor'; if empty, with a real Nav2")
     stand_in: bool = setting(False, "Drive Gazebo's robots with our stand-in for Nav2; needs Gazebo's Python bindings")
+    console: str = setting("", "Serve the operator's page and the HTTP interface on this PORT, or IP_ADDRESS:PORT")
 
     @property
     def starts_nav2(self) -> bool:

@@ -27,6 +27,7 @@ from cbtamp_ros.ros.drivers.catalogue import DRIVERS
 from cbtamp_ros.ros.options import TF_CONVENTIONS, SimOptions, Wiring, group_of, read_parameters
 from cbtamp_ros.sim.faults import load_faults
 from cbtamp_ros.solvers import SOLVERS
+from cbtamp_ros.web.access import console_access, require_aiohttp
 
 __all__ = ["Description", "Machine", "describe_fleet", "describe_robot"]
 
@@ -121,6 +122,7 @@ def describe_fleet(
     """Checks every input, and writes the files that the processes need into `folder`. `parameters` go to our nodes."""
     _check_combination(arguments, machine)
     is_simulated, path = arguments.sim != "none", find_scenario(arguments.scenario or "demo").resolve()
+    is_attended = arguments.rviz or bool(arguments.console or _in_force(arguments, {}).get("console"))
     values = _overrides(
         arguments,
         scenario=str(path),
@@ -132,7 +134,8 @@ def describe_fleet(
         speedup=arguments.speedup,
         solver=arguments.solver,
         autostart=arguments.autostart,
-        keep_running=(arguments.rviz or None) if arguments.keep_running is None else arguments.keep_running,
+        keep_running=(is_attended or None) if arguments.keep_running is None else arguments.keep_running,
+        console=arguments.console,
     ) | dict(parameters or {})
     in_force = _in_force(arguments, values)
     wiring, solver = group_of(Wiring, in_force), group_of(Settings, in_force).solver
@@ -148,6 +151,11 @@ def describe_fleet(
     if is_simulated and arguments.stamped_cmd_vel:
         warnings.append("stamped_cmd_vel is for real robots; simulated ones take a plain Twist")
     processes = _our_nodes(arguments, scenario, values)
+    if wiring.console:
+        require_aiohttp()
+        console_access(wiring.console, wiring.console_names, machine.environment)
+        console = _our_node("console", arguments, {**values, "use_sim_time": False})
+        processes.append(replace(console, ends_launch=False, is_expendable=True))
     if arguments.starts_nav2:
         options = replace(_nav2_options(arguments, is_simulated, wiring, folder, machine), speedup=arguments.speedup)
         stacks, more_warnings = _nav2_stacks(arguments, scenario, list(scenario.robots.values()), options)

@@ -122,7 +122,7 @@ class DockingActions:
         status, result = answer.result().status, answer.result().result
         has_succeeded = status == GoalStatus.STATUS_SUCCEEDED and getattr(result, "success", True)
         has_succeeded &= getattr(result, "is_docked", is_docking) == is_docking
-        self._has_docked = is_docking and has_succeeded
+        self._has_docked = is_docking == has_succeeded  # after a failed undocking, Nav2 must not drive it
         why = getattr(result, "error_msg", "") or f"error {getattr(result, 'error_code', 0) or 'with no code'}"
         self._end(serial, (has_succeeded, why))
 

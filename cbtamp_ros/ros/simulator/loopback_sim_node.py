@@ -38,6 +38,7 @@ class SimNode(WorldNode):
             self.scenario = with_robot(self.scenario, mission.joined[name])
             self.world.add(self.scenario.robots[name], self.scenario)
             self._switch_on(name)
+        self.world.install(mission.chargers)
         self.world.epoch = mission.epoch
         pace = self.wiring.speedup if mission.phase in ("running", "paused", "idle") else min(self.wiring.speedup, 1.0)
         self._timer.timer_period_ns = round(self._cycles_per_step * CYCLE / pace * 1e9)

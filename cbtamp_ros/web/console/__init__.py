@@ -1,0 +1,1 @@
+"""Watches and commands a running fleet over HTTP."""

@@ -1,0 +1,67 @@
+// The fields of the robot, station, zone or task that is chosen. They have the names of the file's keys.
+"use strict";
+
+// A field is a flag, a choice among the names that a function gives, or else YAML with an example.
+const FLAG = Symbol(), stationNames = () => Object.keys(draft.keys.stations);
+const FIELDS = {
+  robots: {
+    model: () => ground.models, start: "[x, y, yaw]", end: "[x, y]", skills: "inspect: 10, carry: 3", radius: "metres",
+    speed: "metres a second", capacity: "1", battery: "driving: 5400, charging: 3600", avoid: "[ZONE]",
+  },
+  stations: { at: "[x, y] or [x, y, yaw]", dock: FLAG, charger: FLAG },
+  rules: { one_way: "[dx, dy]", speed: "metres a second", at_most: "robots", door: "seconds to open", no_stopping: FLAG },
+  tasks: {
+    do: () => draft.skills, at: stationNames, from: stationNames, to: stationNames, after: "[TASK]", by: "[ROBOT]",
+    priority: "0", release: "seconds", deadline: "seconds", every: "seconds",
+  },
+};
+
+function asYaml(value, isInner = false) {
+  if (Array.isArray(value)) return `[${value.map((item) => asYaml(item, true)).join(", ")}]`;
+  if (value === null || value === undefined) return "";
+  if (typeof value !== "object") return /^[\p{L}\p{N}_.+-]+$/u.test(value) ? value : JSON.stringify(value);
+  const pairs = Object.entries(value).map(([key, item]) => `${asYaml(key)}: ${asYaml(item, true)}`).join(", ");
+  return isInner ? `{${pairs}}` : pairs;
+}
+
+function newField(path, kind) {
+  if (kind === FLAG) {
+    return element("input", { type: "checkbox", onchange: ({ target }) => edit({ path, value: target.checked || null }) });
+  }
+  if (typeof kind === "function") return element("select", { onchange: ({ target }) => edit({ path, value: target.value || null }) });
+  return element("input", { placeholder: kind, onchange: ({ target }) => edit({ path, yaml: target.value }) });
+}
+
+function fillField(field, kind, value) {
+  if (kind === FLAG) field.checked = ["true", "yes", "on", "1"].includes(`${value}`.toLowerCase());
+  else if (typeof kind === "function") {
+    const names = [...new Set(["", ...kind(), value ?? ""])];
+    showList(field, names, (name) => name, (name) => element("option", { value: name }, name));
+    field.value = value ?? "";
+  } else if (field.dataset.shown !== asYaml(value)) field.value = field.dataset.shown = asYaml(value);
+}
+
+function buildInspector([section, name]) {
+  const home = section === "zones" ? "rules" : section;
+  const labelled = (key, field) => [element("label", { htmlFor: field.id = `field-${key}` }, key), field];
+  const rename = async ({ target: { value } }) => {
+    if (await edit({ path: [section, name], rename: value })) choose([section, value]);
+  };
+  const remove = () => edit(...[...new Set([section, home])].map((each) => ({ path: [each, name], value: null })));
+  const corner = section === "zones" ? labelled("corners", newField([section, name], "[[x, y], ...]")) : [];
+  byId("inspector").replaceChildren(
+    ...labelled("name", element("input", { value: name, onchange: rename })), ...corner,
+    ...Object.entries(FIELDS[home]).flatMap(([key, kind]) => labelled(key, newField([home, name, key], kind))),
+    element("button", { onclick: remove }, "Remove"),
+  );
+}
+
+function showInspector(chosen) {
+  const title = chosen ? `${chosen[0].slice(0, -1)}: ${chosen[1]}` : "";
+  if (title !== byId("chosen").textContent) chosen ? buildInspector(chosen) : byId("inspector").replaceChildren();
+  Object.assign(byId("chosen"), { hidden: !chosen, textContent: title });
+  if (!chosen) return;
+  const [section, name] = chosen, home = section === "zones" ? "rules" : section;
+  for (const [key, kind] of Object.entries(FIELDS[home])) fillField(byId(`field-${key}`), kind, draft.keys[home][name]?.[key]);
+  if (section === "zones") fillField(byId("field-corners"), "", draft.keys.zones[name]);
+}
