@@ -311,3 +311,45 @@ A barred job does not begin:
   code: " or job.id in barred"
   without: ""
   test: a_cancelled_job_does_not_begin
+
+Nobody is cleared into a shut door:
+  file: monitor/zone_keeper.py
+  code: "if is_shut or robot:"
+  without: "if robot:"
+  test: waits_before_a_slow_door
+
+A door stays asked for while a robot is in it:
+  file: monitor/doors.py
+  code: "        route, clearance = track.route, track.clearance\n        if route is None:"
+  without: "        route, clearance = track.route, track.clearance\n        if route is None or clearance.alarm:"
+  test: stays_open_for_a_robot
+
+Nobody is cleared into a full zone:
+  file: monitor/zone_keeper.py
+  code: "if is_shut or robot:"
+  without: "if is_shut:"
+  test: keeps_the_next_out_of_a_full_zone
+
+No clearance ends in a passage:
+  file: monitor/zone_keeper.py
+  code: 'if sign.kind == "passage" and first <= admission.limit <= last:'
+  without: "if False:"
+  test: only_when_it_can_leave_it
+
+Nav2 is told each speed limit:
+  file: executor/speed_limiting.py
+  code: "self._governor.limit_speed(limit if limit < math.inf else None)"
+  without: "pass"
+  test: keeps_the_rules_and_its_time
+
+A halt stops a docking:
+  file: executor/executor.py
+  code: "self._docking.stop(now)"
+  without: "pass"
+  test: a_pause_stops_a_docking
+
+A battery that is lower than planned causes a replan:
+  file: planner/batteries.py
+  code: " if is_lower else None"
+  without: " if False else None"
+  test: drains_faster

@@ -22,7 +22,7 @@ from cbtamp_ros.roadmap.goals import Goal
 from cbtamp_ros.roadmap.graph import Roadmap
 from cbtamp_ros.world.space import FreeSpace
 
-_SHUN_THE_UNKNOWN = 100.0  # times its length that a way through unknown cells counts
+_AS_A_LAST_RESORT = 1000.0  # times its length that a way counts through unknown cells, or against a rule
 _hoped: WeakKeyDictionary[Roadmap, Roadmap] = WeakKeyDictionary()  # many stations may be cut off at once
 
 
@@ -33,9 +33,7 @@ class Bottleneck(NamedTuple):
 
 def why_cut_off(scenario: Scenario, agent: Agent, target: Point) -> str:
     roadmap, robot, start = agent.roadmap, agent.robot, agent.robot.start.point
-    one_ways = [f"'{zone}'" for zone, rule in scenario.rules.items() if rule.one_way]
-    parts = [{*roadmap.parts[Roadmap.links(roadmap, point).nodes].tolist()} for point in (start, target)]
-    if one_ways and parts[0] & parts[1]:
+    if one_ways := _one_ways_in_the_way(scenario, roadmap, start, target):
         return f"every way there is against the one_way rule of {' or '.join(one_ways)}"
     if (neck := _Gaps.of(roadmap.space).bottleneck(start, target)) is None:
         reason = "it is cut off by walls or by the robot's zones" if robot.avoid or robot.within else "it is walled off"
@@ -47,6 +45,22 @@ def why_cut_off(scenario: Scenario, agent: Agent, target: Point) -> str:
     if boxes := _unknown_in_the_way(scenario, agent, target):
         reason += f". Unknown cells of the map are the cause. If they are floor, add the line\n  known_free: {boxes}"
     return reason
+
+
+def _one_ways_in_the_way(scenario: Scenario, roadmap: Roadmap, start: Point, target: Point) -> list[str]:
+    """Those on the way that is least against them."""
+    directions = {zone: rule.one_way for zone, rule in scenario.rules.items() if rule.one_way}
+    if not directions:
+        return []
+    weights = np.minimum(roadmap.arc_costs, _AS_A_LAST_RESORT * roadmap.arc_lengths)
+    field = roadmap.field_from([Roadmap.links(roadmap, start)], weights)
+    if (last := field.best_link(Roadmap.links(roadmap, target))).distance == math.inf:
+        return []
+    way = np.array([start, *roadmap.points[field.descend(last.node)[::-1]], target])
+    steps, lines = np.diff(way, axis=0), shapely.linestrings(np.stack([way[:-1], way[1:]], axis=1))
+    return [
+        f"'{zone}'" for zone, to in directions.items() if scenario.zones[zone].intersects(lines[steps @ to < 0]).any()
+    ]
 
 
 class _Gaps:
@@ -102,7 +116,7 @@ def _unknown_in_the_way(scenario: Scenario, agent: Agent, target: Point) -> list
     ends = hoped.points[hoped.arcs]
     is_known = agent.roadmap.space.fits(ends[:, 0])
     is_known[is_known] = agent.roadmap.space.passable(ends[is_known, 0], ends[is_known, 1])
-    weights = hoped.arc_lengths * np.where(is_known, 1.0, _SHUN_THE_UNKNOWN)
+    weights = hoped.arc_lengths * np.where(is_known, 1.0, _AS_A_LAST_RESORT)
     way = Goal(hoped, [target]).path_from(robot.start.point, hoped.field([hoped.links(target)], weights))
     if len(way) < 2:
         return []

@@ -93,8 +93,9 @@ function drawGround({ pen, width, height }, site) {
 
 function drawPlaces({ pen, width, height }, site, { names, stations }) {
   const { colours } = site;
-  for (const { text, centre, is_door: isDoor } of names ? site.zones : []) {
-    label(pen, text, centre, isDoor ? colours.door : colours.zone, isDoor ? 22 : -4);
+  for (const { text, centre, rings, is_door: isDoor } of names ? site.zones : []) {
+    if (isDoor) label(pen, text, [centre[0], Math.min(...rings.flat().map(([, y]) => y))], colours.door, 13);
+    else label(pen, text, centre, colours.zone, -4);
   }
   for (const { name, kind, centre, rings, charger } of stations ? site.stations : []) {
     if (charger) disc(pen, centre, 6, colours.charger, colours.wall);

@@ -145,7 +145,7 @@ def test_a_planner_refuses_by_name_what_it_cannot_honour(site, options, named):
 
 
 IMPOSSIBLE = [
-    ({**RING, "rules": {name: {"one_way": [-1, 0]} for name in RING["zones"]}}, "against the one_way rule"),
+    ({**RING, "rules": {name: {"one_way": [-1, 0]} for name in RING["zones"]}}, "against the one_way rule of 'south'"),
     (with_robot(SHUTTLE, battery=battery(0.5, driving=12)), "no robot's battery lasts for it"),
     (with_robot(SHUTTLE, battery=battery(0.01)), "flat before it gets to the nearest charger, 'plug'"),
     ({**SHUTTLE, "obstacles": [box(1.3, 0, 1.4, 4)]}, "every charger is out of its reach"),

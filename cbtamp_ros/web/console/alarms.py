@@ -72,7 +72,7 @@ def _of_tasks(board: Board) -> Iterator[dict[str, Any]]:
         yield _alarm("unknown", task, text, "Go and look, and then say which it is.", "done", "failed")
     waiting = [(task, why) for task, why in ledger.reasons().items() if task not in ledger.unknown]
     for task, why in waiting[:_MOST_TASKS]:
-        advice = "Remove the cause and retry it, or cancel it."
-        yield _alarm("set_aside", task, f"{task} is set aside: {why}.", advice, "retry", "cancel")
+        advice = f"Why: {why}. Remove the cause and retry it, or cancel it."
+        yield _alarm("set_aside", task, f"{task} is set aside.", advice, "retry", "cancel")
     if (more := len(waiting) - _MOST_TASKS) > 0:
         yield _alarm("set_aside", "", f"{more} more tasks are set aside.", "The list of tasks says why.")

@@ -28,8 +28,9 @@ async function send(path, body) {
 function duration(seconds) {
   if (seconds === null) return "\u2013";
   const whole = Math.max(Math.round(seconds), 0), minutes = Math.floor(whole / 60);
-  if (whole < 120) return `${whole} s`;
-  return minutes < 120 ? `${minutes} min ${whole % 60} s` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  if (whole < 120) return `${whole}\u00a0s`;
+  const text = minutes < 120 ? `${minutes} min ${whole % 60} s` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return text.replaceAll(" ", "\u00a0");
 }
 
 function newRow(className = "") {

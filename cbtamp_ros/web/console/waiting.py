@@ -102,7 +102,9 @@ def _on_its_way(board: Board, name: str, word: Clearance, route: Route, job: Job
     if task and task.release > board.age:
         return Doing(f"waits until {task.name} is due, and sets off {later}", task.name)
     if gaps.get(nearest, math.inf) < 1.5 * route.body.size:
-        return Doing(f"lets {nearest} pass, and sets off {later}", nearest, True)
+        is_busy = board.fleet_state and board.fleet_state.robots[nearest].state == "working"
+        text = f"waits for {nearest} to be done" if is_busy else f"lets {nearest} pass"
+        return Doing(f"{text}, and sets off {later}", nearest, True)
     return Doing(
         f"waits for its turn{f' at {job.station}' if job and job.station else ''}, and sets off {later}", None, True
     )
