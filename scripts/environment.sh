@@ -1,5 +1,8 @@
 # Sourced by the other scripts: sets up a Python environment in the checkout, and puts it on PATH.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# Each node is a process, so compile a module once: when it is first imported.
+unset PYTHONDONTWRITEBYTECODE
+export PIP_NO_COMPILE=0  # pip reads this as "compile: no"
 
 set_up() {
   local venv

@@ -13,6 +13,7 @@ from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import Field
 from cbtamp_ros.model.files import read_text, user_path, write_atomically
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
+from cbtamp_ros.model.resources import example_scenarios
 from cbtamp_ros.web.access import require_aiohttp
 
 
@@ -35,7 +36,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--port: {arguments.port} is out of range; give 1 to 65535")
     path, map_file = user_path(arguments.scenario), user_path(arguments.map) if arguments.map else None
     if not (map_file or os.path.lexists(path)):
-        raise InputError(f"{path}: there is no such file; to begin a new scenario, add --map MAP")
+        example = example_scenarios().get(arguments.scenario)
+        cure = f"to edit the example, copy {example}" if example else "to begin a new scenario, add --map MAP"
+        raise InputError(f"{path}: there is no such file; {cure}")
     if map_file is None and Field.parse(read_text(path, MAX_YAML_BYTES), str(path))["image"]:
         path, map_file = path.with_name(f"{path.stem}_site.yaml"), path
     workpiece = Workpiece(path, map_file)

@@ -17,7 +17,17 @@ def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_p
     )
     assert [folder.name for folder in (tmp_path / "install").iterdir() if folder.is_dir()] == ["cbtamp_ros"]
     prefix = tmp_path / "install/cbtamp_ros"
-    for node in ("planner", "monitor", "executor", "loopback_sim", "gazebo_sim", "doctor", "watchdog", "nav2_starter"):
+    for node in (
+        "planner",
+        "monitor",
+        "executor",
+        "loopback_sim",
+        "gazebo_sim",
+        "doctor",
+        "console",
+        "watchdog",
+        "nav2_starter",
+    ):
         assert os.access(prefix / "lib/cbtamp_ros" / node, os.X_OK)
     assert len(list(prefix.rglob("kernels/*.so"))) == len(list(ROOT.glob("cbtamp_ros/kernels/*.pxd")))
     for file in ("launch/fleet.launch.py", "launch/robot.launch.py", "rviz/fleet.rviz", "config/fleet.yaml"):

@@ -12,7 +12,7 @@ from web_client import events_from
 from cbtamp_ros.execution.messages import Event
 from cbtamp_ros.execution.planner import archivist
 from cbtamp_ros.web.access import Access
-from cbtamp_ros.web.console import event_log
+from cbtamp_ros.web.console import commanding, event_log
 from cbtamp_ros.web.console.api import Console
 from cbtamp_ros.web.console.board import Board
 
@@ -89,6 +89,17 @@ def test_each_refusal_has_its_cause(fleet):
     ]:
         found, answer = fleet.ask(*call)
         assert (found, cause in answer["error"]) == (status, True), answer
+
+
+def test_a_command_is_not_kept_for_a_planner_that_falls_silent(fleet, monkeypatch):
+    sent, unheard = [], []
+    monkeypatch.setattr(commanding, "_REPEAT_EVERY", 0.05)
+    monkeypatch.setattr(Board, "unheard", unheard)
+    monkeypatch.setattr(
+        fleet, "control", lambda name, _: sent.append(name) or unheard.extend(["planner"] * (len(sent) > 1))
+    )
+    assert [fleet.ask("POST", "/api/resume")[0] for _ in range(2)] == [504, 503]
+    assert sent == ["resume"] * 2
 
 
 def texts(events, count):

@@ -63,12 +63,13 @@ class Commander:
         try:
             for _ in range(round(ANSWER_TIMEOUT / _REPEAT_EVERY)):
                 send()
-                if (await asyncio.wait([answer], timeout=_REPEAT_EVERY))[0]:
+                await asyncio.wait([answer], timeout=_REPEAT_EVERY)
+                if answer.done() or "planner" in self._board.unheard:  # robots must not obey long after it was meant
                     break
-            else:
-                raise RefusalError(504, "the planner has not answered; it is safe to send the same again")
         finally:
             self._awaited.pop(key, None)
+        if not answer.done():
+            raise RefusalError(504, "the planner has not answered; it is safe to send the same again")
         self._board.refresh()  # so that the caller's next look shows what it has done
         is_granted, text = answer.result()
         if not is_granted:

@@ -7,7 +7,7 @@ from cbtamp_ros.execution.planner.situation import running_jobs
 from cbtamp_ros.model.scenario import Task
 from cbtamp_ros.web.console.alarms import alarms
 from cbtamp_ros.web.console.board import Board
-from cbtamp_ros.web.console.waiting import doing
+from cbtamp_ros.web.console.waiting import doing, progress_on
 
 
 def fleet_view(board: Board) -> dict[str, Any]:
@@ -51,7 +51,7 @@ def _path(board: Board, name: str) -> list[list[float]]:
     fleet_state, route = board.fleet_state, board.routes.get(name)
     if fleet_state is None or route is None or name not in fleet_state.robots:
         return []
-    start = min(max(fleet_state.robots[name].progress, route.first), route.last)
+    start = progress_on(route, fleet_state.robots[name])
     return [[round(x, 2), round(y, 2)] for x, y in route.outline(start, route.next_stop(fleet_state.finished).waypoint)]
 
 

@@ -1,6 +1,7 @@
 """What each robot is doing, and if it stands, whom or what it waits for."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ def doing(board: Board, name: str) -> Doing:
         return Doing(f"{'is lost' if word.is_lost else 'is in trouble'}: {word.alarm.text}", None, not word.is_lost)
     if schedule is None or route is None:
         return Doing("waits for the first plan")
+    word = replace(word, progress=progress_on(route, word))
     if word.charging:
         return Doing(f"charges at {word.charging}")
     stop, job = route.next_stop(fleet_state.finished)
@@ -49,6 +51,11 @@ def doing(board: Board, name: str) -> Doing:
     if job and word.progress >= stop:
         return _at_its_job(board, name, job, schedule, fleet_state)
     return _on_its_way(board, name, word, route, job, schedule)
+
+
+def progress_on(route: Route, word: Clearance) -> int:
+    """The monitor may be a schedule ahead of the ledger, or behind it."""
+    return min(max(word.progress, route.first), route.last)
 
 
 def _errand(job: Job | None) -> str:

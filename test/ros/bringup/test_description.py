@@ -357,3 +357,14 @@ def test_rviz_has_a_scan_and_a_pose_tool_for_each_robot_and_may_be_closed_on_rea
     assert topics("Tools", "PublishPoint") == ["/cbtamp/clicked_point"]
     assert [processes["rviz"].after_exit(code, 0) for code in (0, -11)] == ["carry_on", "carry_on"]
     assert describe()[1]["rviz"].after_exit(0, 0) == "shut_down"
+
+
+def test_a_console_keeps_the_fleet_running_and_its_death_does_not_end_the_launch(describe):
+    _, processes = describe(console="8080", rviz="false")
+    assert (processes["console"].parameters["console"], processes["planner"].parameters["keep_running"]) == (
+        "8080",
+        True,
+    )
+    assert [processes["console"].after_exit(code, restarts=5) for code in (-9, 0, 2)] == ["carry_on"] * 3
+    with pytest.raises(InputError, match="needs a token"):
+        describe(console="0.0.0.0:8080")
