@@ -76,6 +76,7 @@ class Itinerary:
     revision: int = 0
     battery: Battery | None = None
     way_out: int = 0
+    ends_on_a_charger: bool = False
 
 
 @dataclass(frozen=True, eq=False)

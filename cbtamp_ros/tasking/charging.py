@@ -121,6 +121,8 @@ class BatteryGauge:
             return False
         wait = self._wait(place, time, due)
         left = level - self._standing(wait)
+        if job == count and not self._battery.is_measured:
+            return self._must_charge_to_last(place, level, left)
         last = self._reach(job, place, left).job
         if left < self._floor or last == job < count:
             return level < 1 or last == count or wait > 0
@@ -131,6 +133,13 @@ class BatteryGauge:
             return True
         is_nearest = all(detour <= self._least_detour(later) for later in range(job + 1, last + 1))
         return is_nearest and self._charges_from(job, place) <= self._charges_from(last, self._demands[last - 1].exit)
+
+    def _must_charge_to_last(self, place: int, level: float, left: float) -> bool:
+        """With no work ahead, and so much `left` at the end. The very drive to a charger may break the reserve."""
+        if not self._is_fit:
+            return left < min(level, _SPARE)
+        can_afford_it = level - min(self._way(place, at) for at in self.chargers.values()) >= self._battery.reserve
+        return left < level and left < (self._floor if can_afford_it else self._battery.reserve)
 
     def should_top_up(self, time: float) -> bool:
         return self._battery.tops_up and bool(self.chargers) and self.level(time) < _NEARLY_FULL

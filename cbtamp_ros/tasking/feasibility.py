@@ -13,7 +13,7 @@ from cbtamp_ros.model.fields import suggestion
 from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.tasking.cut_off import why_cut_off
 from cbtamp_ros.tasking.model import PlanningJob, TaskModel
-from cbtamp_ros.tasking.places import ANYWHERE
+from cbtamp_ros.tasking.places import ANYWHERE, keeps_off_its_zones
 
 _ROADMAP_EXCESS = 0.12  # more than a roadmap path is ever longer than the shortest
 
@@ -106,6 +106,10 @@ def _why_unreachable(model: TaskModel, name: str, skilled: list[Agent], crew: in
         where = where if shapely.box(*model.scenario.bounds).intersects(station.shape) else "lies outside the site"
         if room and not smallest.roadmap.may_rest(station.centre):
             return f"station '{name}' is where no robot may stop, in a no_stopping zone or a door; move it"
+        if station.dock and not keeps_off_its_zones(model.scenario, smallest.robot, [station.centre] * 2):
+            return (
+                f"the dock '{name}' is too near the edge of a zone that holds its robots, and {needs}; move that edge"
+            )
         cure = "move it, or give it 'dock: true'" if room >= smallest.robot.radius and not station.dock else "move it"
         return f"station '{name}' {where if station.kind == 'at' else f'has no free spot: {needs}'}; {cure}"
     able = [m for m in skilled if model.metres[m.number][model.places.starts[m.number]][place] < math.inf]

@@ -146,9 +146,8 @@ def _stand_at(
         good &= np.hypot(*((here + there) / 2 - site.point).T) < HANDOVER_PLACE_RADIUS - straying
         if walls is not None and good.any():
             good[good] = ~walls.crossed_by(shapely.linestrings(np.stack([here[good], there[good]], axis=1)))
-        if good.any():
-            (ax, ay), (bx, by) = here[good.argmax()].tolist(), there[good.argmax()].tolist()
-            return (ax, ay), (bx, by)
+        if spots := _first_allowed(first, np.stack([here[good], there[good]], axis=1)):
+            return spots
     return _nearest_across(site.point, pair, reach, walls) if site.is_gap and walls else None
 
 
@@ -160,6 +159,10 @@ def _nearest_across(gap: Point, pair: tuple[Agent, Agent], reach: float, walls: 
     close = KDTree(here).sparse_distance_matrix(KDTree(there), touching + reach * 0.999, output_type="ndarray")
     close = np.sort(close[close["v"] >= touching], order="v")
     ends = np.stack([here[close["i"]], there[close["j"]]], axis=1)
-    for (ax, ay), (bx, by) in ends[~walls.crossed_by(shapely.linestrings(ends))][:1].tolist():
-        return (ax, ay), (bx, by)
-    return None
+    return _first_allowed(pair[0], ends[~walls.crossed_by(shapely.linestrings(ends))])
+
+
+def _first_allowed(agent: Agent, ends: Floats) -> tuple[Point, Point] | None:
+    """Of pairs of spots, by the site's rules."""
+    pairs, zoning = (((ax, ay), (bx, by)) for (ax, ay), (bx, by) in ends.tolist()), agent.roadmap.zoning
+    return next((pair for pair in pairs if zoning is None or zoning.may_meet(*pair)), None)

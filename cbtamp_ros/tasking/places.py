@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import shapely
 
 from cbtamp_ros.model.budget import Budget
 from cbtamp_ros.model.geometry import Floats, Point
-from cbtamp_ros.model.scenario import Scenario, Station, Task
+from cbtamp_ros.model.scenario import Robot, Scenario, Station, Task
 from cbtamp_ros.motion.agents import Agent
 from cbtamp_ros.motion.crews import crew_spots
 from cbtamp_ros.roadmap.cache import RoadmapCache
@@ -31,7 +32,7 @@ class Places:
         self.goals: dict[Roadmap, dict[int, Goal]] = {agent.roadmap: {} for agent in fleet}
         self.metres: dict[Roadmap, list[list[float]]] = {}
         self.starts = [self.add(f"start {m.robot.name}", m.roadmap, m.robot.start.point) for m in fleet]
-        self.ends = [self._add_end(agent) for agent in fleet]
+        self.ends = [self._add_end(scenario, agent) for agent in fleet]
         self.stations: dict[str, int] = {}
         points = [point for agent in fleet for point in (agent.robot.start.point, agent.robot.end) if point]
         stops = np.array([*points, *(station.centre for station in scenario.stations.values() if station.kind == "at")])
@@ -50,7 +51,9 @@ class Places:
                 if not share or all(_has_room(task, fleet, goals) for task in tasks if task.crew > 1):
                     break
             self.is_inset |= share > 0
-            goals |= _tight_goals(station, visitors, [roadmap for roadmap, goal in goals.items() if not goal.spots])
+            goals |= _tight_goals(
+                scenario, station, visitors, [roadmap for roadmap, goal in goals.items() if not goal.spots]
+            )
             self.stations[name] = len(self.names)
             self.names.append(name)
             for roadmap, goal in goals.items():
@@ -61,11 +64,11 @@ class Places:
         self.names.append(name)
         return len(self.names) - 1
 
-    def _add_end(self, agent: Agent) -> int:
+    def _add_end(self, scenario: Scenario, agent: Agent) -> int:
         robot = agent.robot
         if robot.end is None:
             return ANYWHERE
-        allowed = _may_stand(agent, robot.end)
+        allowed = _may_stand(scenario, agent, robot.end)
         return self.add(f"end {robot.name}", agent.roadmap, robot.end if allowed else None, robot.end_yaw)
 
     def measure(self, budget: Budget) -> None:
@@ -94,20 +97,29 @@ def _tasks_by_station(scenario: Scenario) -> dict[str, list[Task]]:
     return tasks
 
 
-def _may_stand(agent: Agent, point: Point) -> bool:
+def _may_stand(scenario: Scenario, agent: Agent, point: Point) -> bool:
     """A robot may go to a place as tight as the one at which it began, and to a dock at which its body fits."""
     robot, roadmap = agent.robot, agent.roadmap
     there, *at_first = roadmap.space.clearance(np.array([point, robot.start.point, robot.first_place]))
-    return bool(there >= min(robot.radius if point in roadmap.lanes else robot.size, *at_first) - TOUCH)
+    is_docking = point in roadmap.lanes and keeps_off_its_zones(scenario, robot, [point, roadmap.lanes[point]])
+    return bool(there >= min(robot.radius if is_docking else robot.size, *at_first) - TOUCH)
 
 
-def _tight_goals(station: Station, visitors: Sequence[Agent], cramped: Sequence[Roadmap]) -> dict[Roadmap, Goal]:
+def keeps_off_its_zones(scenario: Scenario, robot: Robot, way: Sequence[Point]) -> bool:
+    """By its whole margin, which a dock lets it use up only at walls."""
+    edges = [*(scenario.zones[zone].boundary for zone in (*robot.avoid, robot.within) if zone), scenario.keepout]
+    return all(edge is None or edge.distance(shapely.LineString(way)) >= robot.size - TOUCH for edge in edges)
+
+
+def _tight_goals(
+    scenario: Scenario, station: Station, visitors: Sequence[Agent], cramped: Sequence[Roadmap]
+) -> dict[Roadmap, Goal]:
     """For the roadmaps on which a station has no room for the margin, but whose robots may all go there even so."""
     return {
         roadmap: Goal(roadmap, [station.centre], station.yaw)
         for roadmap in cramped
         if station.kind == "at"
-        and all(_may_stand(each, station.centre) for each in visitors if each.roadmap is roadmap)
+        and all(_may_stand(scenario, each, station.centre) for each in visitors if each.roadmap is roadmap)
     }
 
 

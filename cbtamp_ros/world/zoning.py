@@ -17,13 +17,17 @@ _MOST_REMEMBERED = 200_000
 
 
 class Bar(NamedTuple):
-    """No centre may be in `shape` before it `opens_at`, or while a `crowd` is in that of the bar that it `watches`."""
+    """No centre may be in `shape` before it `opens_at`, or while a `crowd` is in that of the bar that it `watches`.
+
+    In one that `is_for_motion`, a robot that stands does not count.
+    """
 
     shape: Shape
     watches: int
     crowd: int
     opens_at: float = -math.inf
     is_passage: bool = False
+    is_for_motion: bool = False
 
 
 class Section(NamedTuple):
@@ -44,8 +48,8 @@ class Ruling(NamedTuple):
 class Zoning:
     """A *passage* is where no robot may wait: doors and no_stopping zones, as one wherever they touch.
 
-    A robot enters a passage only when nobody is near it, and nobody comes near until it has left. So the monitor can
-    keep it out until it can be cleared right through, and yet no robots come to wait for each other in a circle.
+    While a robot is in a passage, no other moves near it. So the monitor can keep it out until it can be cleared right
+    through, and yet no robots come to wait for each other in a circle.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -60,7 +64,7 @@ class Zoning:
         for passage in passages(scenario):
             doors = [seconds for door, seconds in scenario.doors.items() if passage.intersects(zones[door])]
             self.bars.append(Bar(passage, len(self.bars) + 1, 1, max(doors, default=-math.inf), is_passage=True))
-            self.bars.append(Bar(passage.buffer(reach, quad_segs=8), len(self.bars) - 1, 1))
+            self.bars.append(Bar(passage.buffer(reach, quad_segs=8), len(self.bars) - 1, 1, is_for_motion=True))
         self.last_opening = max([0.0, *(bar.opens_at for bar in self.bars)])
         self.key: Hashable = tuple(self._one_ways), tuple(self._limits), tuple(self.bars)
         shapes: list[Shape] = [each[0] for each in (*self._one_ways, *self._limits, *self.bars)]
@@ -123,10 +127,17 @@ class Zoning:
         return [Section(*sorted(math.dist(origin, end) for end in pair)) for pair in ends]
 
     def bars_at(self, point: Point) -> list[int]:
+        """Those that count for a robot that stands there."""
         if (known := self._bars_at.get(point)) is None:
-            known = [number for number, bar in enumerate(self.bars) if shapely.intersects_xy(bar.shape, *point)]
+            bars = ((number, bar.shape) for number, bar in enumerate(self.bars) if not bar.is_for_motion)
+            known = [number for number, shape in bars if shapely.intersects_xy(shape, *point)]
             self._bars_at[point] = known
         return known
+
+    def may_meet(self, first: Point, second: Point) -> bool:
+        """Whether two robots may stand at these points at once."""
+        shared = set(self.bars_at(first)) & set(self.bars_at(second))
+        return self.may_rest(first) and self.may_rest(second) and all(self.bars[bar].crowd > 1 for bar in shared)
 
     def may_rest(self, point: Point) -> bool:
         return not any(self.bars[bar].is_passage for bar in self.bars_at(point))

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from fleet_sites import answer, finish, pose_of, run_to, said, simulation
+from fleet_sites import answer, finish, pose_of, run_to, said, simulation, strike
 from ruled_sites import ON_ITS_DOCK, SHUTTLE, battery
 
 from cbtamp_ros.sim.simulation import COORDINATOR, MONITOR
@@ -85,6 +85,26 @@ def test_a_turtlebot_4_undocks_to_work_and_docks_to_charge():
     changes = [now for before, now in zip([None, *docked], docked, strict=False) if now != before]
     assert changes[:4] == ["plug", None, "plug", None]
     assert run.makespan < 1.1 * run.planned_makespan
+
+
+@pytest.mark.parametrize("keys", [{"battery": battery(0.9)}, {"battery": None}])
+def test_a_turtlebot_4_whose_end_is_its_charger_ends_docked(keys):
+    robot = {**ON_ITS_DOCK["robots"]["a"], "end": [0.3, 2, 3.14], **keys}
+    sim = simulation({**ON_ITS_DOCK, "robots": {"a": robot}, "tasks": {"t": {"do": "scan", "at": "t"}}}, noise=0.03)
+    finish(sim, 100)
+    assert sim.world.robots["a"].dock.charger == "plug"
+
+
+def test_silence_on_a_charger_does_not_condemn_it():
+    sim = simulation(with_battery(SHUTTLE, level=0.35, charging=100))
+    assert sim.run_until(lambda: sim.statuses.get("a") and sim.statuses["a"].charging, 100)
+    strike(sim, "silent", "a", 20)
+    finish(sim)
+    assert not said(sim, "battery")
+
+
+def test_a_mission_waits_for_its_only_charger_to_work_again():
+    finish(simulation(SHUTTLE, "- {at: 0, fault: charger, station: plug, seconds: 60}"))
 
 
 def test_a_pause_stops_a_docking():

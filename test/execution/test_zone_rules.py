@@ -2,7 +2,7 @@
 
 import pytest
 import shapely
-from fleet_sites import command, finish, pose_of, run_to, said, simulation, strike
+from fleet_sites import box, command, finish, pose_of, robot, run_to, said, simulation, strike
 from ruled_sites import BOOTH, CROSSING, DOOR, RING, TWO_DOORS
 
 from cbtamp_ros import InputError
@@ -53,6 +53,27 @@ def test_work_behind_the_only_door_comes_back_once_that_opens():
     sim = simulation(DOOR, "- {at: 0, fault: door, zone: gate, seconds: 40}", door_timeout=5)
     assert sim.run_until(lambda: sim.mission and "gate is closed" in sim.mission.reasons.get("beyond", ""), 40)
     finish(sim)
+
+
+def test_robots_that_queue_at_a_door_in_a_one_way_aisle_can_be_replanned():
+    rules = {"south": {"one_way": [1, 0]}, "gate": {"door": 3}}
+    robots = {"a": robot(2, 0.6, end=[9, 0.6]), "b": robot(1, 0.6, end=[9, 2])}
+    zones = {**RING["zones"], "gate": box(6.8, 0, 7, 1.2)}
+    site = {**RING, "zones": zones, "rules": rules, "robots": robots, "tasks": {}}
+    sim = simulation(site, "- {at: 0, fault: door, zone: gate, seconds: 20}")
+    assert sim.run_until(lambda: sim.fleet_state and word_on(sim, "b").waiting_for and pose_of(sim, "b").x > 5, 20)
+    sim.coordinator.replan()
+    assert finish(sim).replans
+    assert not said(sim, "no_plan")
+
+
+@pytest.mark.parametrize("turn_rate", [1.5, None])
+@pytest.mark.parametrize("more", [{}, {"speed": 1.2, "acceleration": 0.5}])
+def test_a_short_slow_zone_costs_little_more_than_planned(turn_rate, more):
+    keys = robot(1, 1.5, end=[11, 1.5], **{"turn_rate": turn_rate, "speed": 0.8, **more})
+    site = {"bounds": [0, 0, 12, 3], "zones": {"z": box(5.5, 0, 6.5, 3)}, "rules": {"z": {"speed": 0.15}}}
+    run = finish(simulation({**site, "robots": {"a": keys}}))
+    assert run.makespan < 1.1 * run.planned_makespan
 
 
 def test_a_door_that_the_operator_has_closed_stays_so_when_it_opens():

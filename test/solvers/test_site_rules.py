@@ -99,6 +99,22 @@ def test_a_robot_charges_while_it_has_to_wait():
     assert charge.end < 60
 
 
+@pytest.mark.parametrize("level", [0.1, 0.2, 0.21, 0.25])
+@pytest.mark.parametrize("standing", [None, 100_000])
+def test_a_robot_with_no_work_is_not_sent_to_charge_if_it_lasts(level, standing):
+    idle = disc(8, 3.5, battery=battery(level + 0.001, standing=standing))
+    site = with_robot({**SHUTTLE, "tasks": shuttle(1)}, battery=battery(1.0))
+    assert planned({**site, "robots": {**site["robots"], "b": idle}})[1].robots["b"].distance == 0
+
+
+def test_a_handover_is_not_put_where_only_one_robot_may_be():
+    zones = {"west": box(0, 0, 5, 6), "east": box(5, 0, 10, 6), "sluice": box(3, 0, 7, 4)}
+    robots = {name: disc(x, 1, within=name, skills={"carry": 1}) for name, x in (("west", 1), ("east", 9))}
+    site = {"zones": zones, "rules": {"sluice": {"at_most": 1}}, "robots": robots, "tasks": shuttle(1)}
+    found = planned({**site, "stations": {"near": {"at": [2, 1]}, "far": {"at": [8, 1]}}})[1]
+    assert [action.kind for action in found.robots["east"].task_actions] == ["take", "unload"]
+
+
 def test_a_tray_saves_a_round():
     with_a_tray, without = planned(TRAY)[1], planned(with_robot(TRAY, capacity=1))[1]
     assert [action.kind for action in with_a_tray.robots["a"].task_actions] == ["load", "load", "unload", "unload"]
@@ -151,6 +167,7 @@ IMPOSSIBLE = [
     ({**SHUTTLE, "obstacles": [box(1.3, 0, 1.4, 4)]}, "every charger is out of its reach"),
     (with_robot(SHUTTLE, in_service=False), "out of service"),
     ({**TRAY, "stations": {**TRAY["stations"], "hatch": {"at": [2, 0.25]}}}, "give it 'dock: true'"),
+    ({**with_robot(TRAY, within="all"), "zones": {"all": box(0, 0, 12, 4)}}, "too near the edge of a zone"),
     ({"obstacles": two_rooms(0.5), "robots": {"a": disc(1, 3, end=[9, 3])}}, "narrows to 0.50 m at ("),
 ]
 

@@ -17,7 +17,7 @@ LATER = site_with("depot", t={"do": "scan", "at": "ne", "release": 40})
     ("site", "faults", "words"),
     [
         ("junction", "", "pass, and sets off in"),
-        (CROSSING, "- {at: 8, fault: stall, robot: a, seconds: 12}", "waits for a to pass"),
+        ({**CROSSING, "rules": {}}, "- {at: 8, fault: stall, robot: a, seconds: 12}", "waits for a to pass"),
         ("workshop", "- {at: 0, fault: slow, robot: a, factor: 0.5}", "waits for a, to do lift together"),
         (LATER, "", "waits until t is due"),
         (DOOR, "- {at: 0, fault: door, zone: gate, seconds: 12}", "waits for the door gate to open"),

@@ -99,7 +99,8 @@ class Executor:
 
     def tick(self, now: float) -> Status:
         now, route, schedule, worker = self._clock.read(now), self.route, self._schedule, self._worker
-        worker.level = self._level[1] if self._level and now - self._level[0] <= _LEVEL_LASTS else None
+        worker.level_age = now - self._level[0] if self._level else math.inf
+        worker.level = self._level[1] if self._level and worker.level_age <= _LEVEL_LASTS else None
         if route is None or schedule is None:
             return Status(alarm=self._alarm(now), stamp=self._stamper.next(), battery=worker.level)
         self._take_over(now)
@@ -258,15 +259,17 @@ class Executor:
         if job and job.is_charge and job.id in self._worker.failed and docking.is_offered:
             return "waiting", None
         if docking.is_docked and route.length(follower.progress, stop) <= route.body.leeway:
+            follower.stop(now)  # Nav2 may have rolled it on to the dock, and cannot end its goal there
             follower.advance(min(stop, cleared))
             return ("waiting", job if follower.progress == stop else None) if job else ("idle", None)
         if docking.is_docked:
             self._undock(now, docking, route, pose, cleared >= min(route.ahead(follower.progress, UNDOCKING_WAY), stop))
             return "waiting", None
         staging = staging_waypoint(route, stop)
-        if not (job and job.is_charge and docking.is_offered) or cleared < staging:
+        is_to_dock = job.is_charge if job else route.itinerary.ends_on_a_charger and not docking.failure
+        if not (is_to_dock and docking.is_offered) or cleared < staging:
             return None
-        if docking.failure:
+        if job and docking.failure:
             self._worker.fail(job, docking.failure)
             docking.forget_failures()
             return "waiting", None
@@ -276,7 +279,8 @@ class Executor:
             if not follower.drive(now, route, pose, target, yaw, self._is_turning(route)):
                 return "driving", None
         if cleared == stop:
-            docking.dock(now, Pose(*route.point(stop), route.heading_into(stop) if job.yaw is None else job.yaw))
+            yaw = job.yaw if job else route.itinerary.end_yaw
+            docking.dock(now, Pose(*route.point(stop), route.heading_into(stop) if yaw is None else yaw))
         return "waiting", None
 
     def _undock(self, now: float, docking: Docking, route: Route, pose: Pose, is_cleared: bool) -> None:

@@ -56,6 +56,7 @@ class Worker:
         self.finished_tasks: tuple[str, ...] = ()
         self.failed: dict[str, str] = {}
         self.level: float | None = None  # of the battery
+        self.level_age = 0.0
         self._charge_timeout = settings.charge_timeout
         self._ticked_at = math.inf
 
@@ -152,8 +153,8 @@ class Worker:
             self._watch_charge(work, self.level)
 
     def _watch_charge(self, work: Work, level: float) -> None:
-        if level > work.highest_level:
-            work.highest_level, work.rose_at = level, work.seconds
+        if level > work.highest_level or self.level_age > _TO_REPORT / 2:
+            work.highest_level, work.rose_at = max(level, work.highest_level), work.seconds
         elif work.seconds - work.rose_at > self._charge_timeout:
             self.fail(work.job, f"its battery has not risen for {self._charge_timeout:g} s")
 

@@ -17,7 +17,7 @@ _SAMPLE = 0.06  # of a full charge, over which a drain is measured; less is quic
 _ODD = 1.25  # times faster or slower than it is planned for, from which a battery is planned for anew
 _TOLERATED = 0.02  # of a full charge under the reserve; less replans for a rounding of the level
 _TOP_UP_BELOW, _ABOVE_THE_RESERVE = 0.8, 0.02  # when an idle robot charges: if more work may come, and otherwise
-_LOOK_EVERY, _ASK_EVERY, _DEAD_FOR = 1.0, 20.0, 300.0  # seconds
+_LOOK_EVERY, _ASK_EVERY, _DEAD_FOR = 1.0, 20.0, 120.0  # seconds
 
 
 def as_measured(robot: Robot, word: Clearance, ledger: Ledger, now: float, tops_up: bool) -> Robot:

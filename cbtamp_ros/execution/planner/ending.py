@@ -16,10 +16,11 @@ class Ending:
     def __init__(self, log: MissionLog, settings: Settings, patience: Patience) -> None:
         self._log, self._settings, self._patience = log, settings, patience
         self._second_looks = 0
+        self._chargerless_since: float | None = None
         self.is_idle = False
 
     def note_progress(self) -> None:
-        self._second_looks = 0
+        self._second_looks, self._chargerless_since = 0, None
 
     def wind_up(self, watch: ScheduleWatch, fleet_state: FleetState) -> Trigger | None:
         """Call while every robot has done its part. Returns a reason to plan once more, if there is one."""
@@ -44,6 +45,10 @@ class Ending:
             return f"{', '.join(dict.fromkeys(robots))} to come back"
         if self._patience.is_worth_waiting:
             return "an obstacle to go"
+        if ledger.dead_chargers:
+            self._chargerless_since = self._chargerless_since or self._log.now
+            if self._log.now - self._chargerless_since < self._settings.give_up_after:
+                return "a charger to work again"
         is_ordered = (
             ledger.withdrawn or ledger.closed or not all(r.in_service for r in self._log.scenario.robots.values())
         )

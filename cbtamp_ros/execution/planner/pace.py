@@ -31,7 +31,10 @@ class _Gauge:
         elif now - self.began[0] >= _SPELL:
             (since, progress, delay), self.began = self.began, None
             room = route.length(clearance.progress, clearance.limit)
-            if clearance.waiting_for is None and room > route.body.approach and clearance.progress > progress:
+            sight = route.ahead(clearance.progress, route.body.approach)
+            is_limited = any(c.sign.kind == "speed" and c.first <= sight and c.last >= progress for c in route.crossed)
+            is_free = clearance.waiting_for is None and room > route.body.approach and not is_limited
+            if is_free and clearance.progress > progress:
                 self.shares.append(route.length(progress, clearance.progress) / (now - since) / route.body.speed)
                 self.lost += max(clearance.delay - delay, 0.0)
                 return True

@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from cbtamp_ros.execution.messages import EventKind, FleetState, RobotState
 from cbtamp_ros.execution.planner.ledger import Ledger, Replan
 from cbtamp_ros.execution.planner.mission_log import MissionLog
@@ -17,7 +19,7 @@ from cbtamp_ros.execution.planner.patience import with_obstacles
 from cbtamp_ros.execution.planner.situation import Situation, is_yet_to_join, survey
 from cbtamp_ros.execution.planner.solving import Planner, Solution, Submit
 from cbtamp_ros.execution.planner.triggers import ScheduleWatch, Trigger
-from cbtamp_ros.execution.schedule import Schedule, jobs_of
+from cbtamp_ros.execution.schedule import Itinerary, Schedule, jobs_of
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.execution.signs import signs_of
 from cbtamp_ros.model.errors import CbtampError
@@ -172,7 +174,7 @@ class Replanner:
         # A running job that ended during the planning stays in the schedule, as finished, for others to come after.
         jobs = jobs_of(situation.mission, solution.plan, number, situation.running)
         plan, signs = replace(solution.plan, stats={}), signs_of(situation.mission, situation.waived)
-        schedule = Schedule(ledger.mission, number, now, plan, situation.itineraries, jobs, signs, situation.waived)
+        schedule = Schedule(ledger.mission, number, now, plan, _itineraries(solution), jobs, signs, situation.waived)
         if ledger.epoch is None:
             ledger = replace(ledger, epoch=None if ledger.paused else now, planned_makespan=solution.plan.makespan)
         else:
@@ -192,6 +194,15 @@ class Replanner:
         words, routes = basis.robots, self.watch.routes if self.watch else {}
         away = {name for name in situation.lost if words[name].is_lost or is_yet_to_join(words[name], routes.get(name))}
         self._follow(schedule, away)
+
+
+def _itineraries(solution: Solution) -> dict[str, Itinerary]:
+    mission, ways = solution.situation.mission, dict(solution.situation.itineraries)
+    chargers = {charger.centre for charger in mission.chargers}
+    for name, robot in mission.robots.items():
+        if robot.end in chargers and np.allclose(solution.plan.robots[name].path[-1, 1:3], robot.end or ()):
+            ways[name] = replace(ways[name], ends_on_a_charger=True)
+    return ways
 
 
 def _is_lower(situation: Situation, scenario: Scenario) -> bool:

@@ -62,7 +62,7 @@ class ExecutorNode(FleetNode):
             self.get_logger().warning(f"the schedule has no robot '{self._logic.name}'; check this node's namespace")
         else:
             self._logic.name = name
-            if schedule.itineraries[name].battery:
+            if schedule.itineraries[name].battery or schedule.itineraries[name].ends_on_a_charger:
                 self._dock.connect()
             self._logic.hear_schedule(schedule)
 
