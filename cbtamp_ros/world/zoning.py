@@ -13,6 +13,7 @@ from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.site_keys import CLEAR_OF, passages, speed_limits
 
 _SIDEWAYS = 1e-9  # metres against a one-way rule that are rounding error
+_SLOW_RIM = 0.03  # metres; an executor slows down for a waypoint this near a slow zone, so no path may skim one
 _MOST_REMEMBERED = 200_000
 
 
@@ -55,7 +56,7 @@ class Zoning:
     def __init__(self, scenario: Scenario) -> None:
         zones, rules = scenario.zones, scenario.rules
         self._one_ways = [(zones[name], rule.one_way) for name, rule in rules.items() if rule.one_way]
-        self._limits = speed_limits(scenario)
+        self._limits = [(shape.buffer(_SLOW_RIM, join_style="mitre"), top) for shape, top in speed_limits(scenario)]
         self.bars: list[Bar] = []
         for name, rule in rules.items():
             if rule.at_most:

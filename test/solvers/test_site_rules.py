@@ -48,7 +48,9 @@ def test_a_robot_comes_back_the_long_slow_way_round(solver):
 
 def test_a_slow_zone_is_driven_round_if_that_is_quicker():
     site = {"zones": {"z": box(3, 2, 7, 4)}, "rules": {"z": {"speed": 0.1}}, "robots": {"a": disc(1, 3, end=[9, 3])}}
-    assert planned(site)[1].makespan < 9.5
+    scenario, found = planned(site)
+    assert found.makespan < 9.5
+    assert spells_in(found.robots["a"].path, scenario.zones["z"].buffer(0.025)) == []
 
 
 def test_the_second_robot_enters_a_full_zone_as_the_first_leaves():
