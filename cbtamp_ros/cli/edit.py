@@ -43,7 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
         path, map_file = path.with_name(f"{path.stem}_site.yaml"), path
     workpiece = Workpiece(path, map_file)
     editor = Editor(workpiece, arguments.port)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         print(f"Editing {path} at {editor.url}; Ctrl-C ends it", flush=True)
         has_screen = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
@@ -53,5 +54,6 @@ def run(arguments: argparse.Namespace) -> int:
     editor.close()
     if workpiece.can_undo and not workpiece.is_saved:
         write_atomically(workpiece.spare_path, workpiece.text)
-        print(f"What you had not saved is in {workpiece.spare_path}")
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            print(f"What you had not saved is in {workpiece.spare_path}")
     return 0

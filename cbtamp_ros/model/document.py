@@ -13,7 +13,7 @@ import yaml
 
 from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.limits import MAX_YAML_DEPTH, MAX_YAML_VALUES
-from cbtamp_ros.model.pasted_text import is_fence, with_plain_spaces, without_fence
+from cbtamp_ros.model.pasted_text import is_fence, with_plain_spaces, with_whole_characters, without_fence
 
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # libyaml, as in ROS
 _TAB_WIDTHS = 2, 4, 8
@@ -54,7 +54,7 @@ class YamlNode:
 
 def parse_document(text: str, source: str, read_by_ros: bool = False) -> YamlNode:
     """Forgives what pasting and editors do to a text, unless it is `read_by_ros` too, which does not."""
-    given = text.split("\n")
+    given = with_whole_characters(text).split("\n")
     lines = [with_plain_spaces(line) for line in without_fence(given)]
     if read_by_ros and lines != given:
         number = next(number for number, line in enumerate(lines) if line != given[number])

@@ -1,5 +1,6 @@
 """Takes out of a YAML text what a web page or a chat has put in. Lines keep their numbers."""
 
+import json
 import re
 
 _FENCE = re.compile(r"\s*(```|~~~)[`~]*\s*[\w+-]*\s*")
@@ -7,6 +8,7 @@ _ODD_SPACE = "[\u00a0\u2000-\u200a\u202f\u205f\u3000]"
 _ZERO_WIDTH = "[\u200b\u2060\ufeff]"
 _AS_WRITTEN = r"""(?<!\w)"[^"]*"|(?<!\w)'[^']*'|(?<!\S)#.*"""  # quoted text and comments
 _GAP = re.compile(rf"{_AS_WRITTEN}|(?P<gap>(?:[ \t]|{_ODD_SPACE}|{_ZERO_WIDTH})+)")
+_ESCAPE = re.compile(r"\\\\|(\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2})", re.IGNORECASE)
 
 
 def is_fence(line: str) -> bool:
@@ -31,3 +33,10 @@ def with_plain_spaces(line: str) -> str:
         return re.sub(_ZERO_WIDTH, "", re.sub(_ODD_SPACE, " ", match[0]))
 
     return line if line.isascii() else _GAP.sub(plain, line)
+
+
+def with_whole_characters(text: str) -> str:
+    """JSON escapes an emoji as two halves, which YAML refuses."""
+    if not text.lstrip().startswith("{"):
+        return text
+    return _ESCAPE.sub(lambda match: json.loads(f'"{match[0]}"') if match[1] else match[0], text)

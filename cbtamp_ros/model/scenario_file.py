@@ -72,7 +72,7 @@ def parse_scenario(text: str, source: Path | None = None) -> Scenario:
 
 
 def read_unfinished(text: str, source: Path) -> tuple[Scenario, list[str]]:
-    """For an editor: a scenario that can be drawn, with placeholders for what is wrong in it, and its problems.
+    """For an editor: as much of a scenario as can be drawn, and its problems.
 
     Raises an `InputError` if it has not even a floor.
     """
@@ -80,16 +80,34 @@ def read_unfinished(text: str, source: Path) -> tuple[Scenario, list[str]]:
     scenario = _read(file, source)
     if not (scenario.map or file["bounds"]):
         file.report.raise_problems()
+    drawable = _drawable(scenario, [message for _, message in file.report.problems])
     try:
         return _checked(file, scenario), []
     except InputError as error:
-        zones, robots = scenario.zones, scenario.robots.values()
-        mended = {
-            each.name: each if {*each.avoid, each.within} <= {*zones, None} else replace(each, avoid=(), within=None)
-            for each in robots
-        }
-        rules = {zone: rule for zone, rule in scenario.rules.items() if zone in zones}
-        return replace(scenario, robots=mended, rules=rules), str(error).splitlines()
+        return drawable, str(error).splitlines()
+
+
+def _drawable(scenario: Scenario, problems: list[str]) -> Scenario:
+    """Without the shapes that are mere placeholders, and without references to what is missing."""
+
+    def is_read(*paths: str) -> bool:
+        return not any(f": {path}{after}" in line for line in problems for path in paths for after in ":.[")
+
+    zones = {name: zone for name, zone in scenario.zones.items() if is_read(f"zones.{name}")}
+    robots = {
+        name: each if {*each.avoid, each.within} <= {*zones, None} else replace(each, avoid=(), within=None)
+        for name, each in scenario.robots.items()
+        if is_read(*(f"robots.{name}.{key}" for key in ("start", "radius", "margin", "model")))
+        and not any(f": robots.{name}: expected" in line for line in problems)
+    }
+    return replace(
+        scenario,
+        obstacles=tuple(each for number, each in enumerate(scenario.obstacles) if is_read(f"obstacles[{number}]")),
+        zones=zones,
+        rules={zone: rule for zone, rule in scenario.rules.items() if zone in zones},
+        robots=robots,
+        stations={name: each for name, each in scenario.stations.items() if is_read(f"stations.{name}")},
+    )
 
 
 def _read(file: Field, source: Path | None) -> Scenario:

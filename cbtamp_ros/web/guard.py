@@ -102,8 +102,9 @@ class Guard:
         self._check_guess(request, token.strip())
 
     def _check_guess(self, request: web.Request, token: str) -> None:
-        if not _is_same(token, self._access.token):
-            self._spend(request, "guessing")
+        is_right = _is_same(token, self._access.token)
+        self._spend(request, "guessing", 0 if is_right else 1)  # at the limit, even the right one is refused
+        if not is_right:
             raise RefusalError(401, "that is not the token", WWW_Authenticate="Bearer")
 
     async def _sign_in(self, request: web.Request) -> web.Response:
@@ -114,14 +115,14 @@ class Guard:
             response.set_cookie(*self._cookie, httponly=True, samesite="Strict", secure=is_secure)
         return response
 
-    def _spend(self, request: web.Request, kind: str) -> None:
+    def _spend(self, request: web.Request, kind: str, count: int = 1) -> None:
         now, key, (rate, burst) = time.monotonic(), (request.remote or "", kind), RATES[kind]
         if len(self._allowances) > _MOST_CLIENTS:
             self._allowances.clear()
         then, left = self._allowances.get(key, (now, burst))
         if (left := min(left + (now - then) * rate, burst)) < 1:
             raise RefusalError(429, f"more than the limit of {rate:g} such requests a second", Retry_After="1")
-        self._allowances[key] = now, left - 1
+        self._allowances[key] = now, left - count
 
 
 def _is_same(given: str, secret: str) -> bool:

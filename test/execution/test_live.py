@@ -1,7 +1,7 @@
 """Requests to a running fleet, and the user's own work."""
 
 import pytest
-from fleet_sites import actions, answer, finish, run_to, simulation
+from fleet_sites import actions, answer, finish, request, run_to, simulation, site_with
 
 from cbtamp_ros.model.geometry import Pose
 
@@ -135,3 +135,11 @@ def test_a_robot_does_not_drive_while_its_call_runs_even_if_it_is_pushed():
     tool.results = (GOOD,)
     assert sim.run(60).outcome == "done"
     assert tool.calls == 1
+
+
+def test_a_whole_plan_does_not_put_ready_tasks_behind_bookings():
+    sim = simulation(site_with("depot"), keep_running=True)
+    booked = {f"b{time}": {"do": "scan", "at": "ne", "release": time} for time in (500, 900)}
+    answer(sim, request(**booked, **{f"t{number}": "ne" for number in range(12)}))
+    sim.coordinator.replan()
+    assert sim.run_until(lambda: list(sim.mission.tasks.values()).count("done") == 12, 100)

@@ -86,15 +86,17 @@ def test_the_page_itself_is_let_in_and_may_not_be_framed(fleet):
         assert "frame-ancestors 'none'" in response.getheader("Content-Security-Policy")
 
 
-def test_every_route_needs_the_token_and_guessing_is_slowed(guarded):
+def test_every_route_needs_the_token_and_guessing_is_slowed(guarded, monkeypatch):
+    monkeypatch.setitem(guard.RATES, "guessing", (1e-6, 3))
     description = guarded.ask("GET", "/openapi.json")[1]
     routes = [(verb.upper(), path) for path, verbs in description["paths"].items() for verb in verbs]
     answers = {
         guarded.ask(verb, path.replace("{name}", "a"), "{}")[0] for verb, path in [*routes, ("GET", "/api/live")]
     }
     assert answers == {401}
-    assert any(guarded.ask("GET", "/api/fleet", Authorization=f"Bearer {n}")[0] == 429 for n in range(1000))
     assert guarded.ask("GET", "/api/fleet", Authorization=f"Bearer {TOKEN}", Host="fleet.test")[0] == 200
+    guesses = [guarded.ask("GET", "/api/fleet", Authorization=f"Bearer {each}")[0] for each in (1, 2, 3, TOKEN)]
+    assert guesses == [401, 401, 429, 429]
 
 
 def test_the_page_asks_for_the_token_once(browser, guarded):

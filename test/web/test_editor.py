@@ -67,12 +67,13 @@ def test_a_scenario_is_built_from_a_bare_map_and_planned(browser, tmp_path):
         expect(player.locator("#clock")).not_to_contain_text("0.0 s of")
         page.get_by_role("button", name="Back to the editor").click()
         page.mouse.click(*pixel_of(page, (6, 3)))
+        page.get_by_label("name", exact=True).fill("shelf")
         page.get_by_role("button", name="Remove").click()
-        expect(problems).to_contain_text("unknown station 'station1'")
+        expect(problems).to_contain_text("unknown station 'shelf'")
     saved = load_scenario(tmp_path / "map_site.yaml")
     assert saved.stations["station1"].centre == pytest.approx((6, 3), abs=0.05)
     assert (saved.rules["<b>wet</b>"].speed, saved.zones["<b>wet</b>"].bounds[3]) == pytest.approx((0.1, 5.5), abs=0.05)
-    assert "station1:" not in (tmp_path / "map_site.unsaved.yaml").read_text()
+    assert "shelf:" not in (tmp_path / "map_site.unsaved.yaml").read_text()
 
 
 @pytest.mark.parametrize(

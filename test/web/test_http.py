@@ -50,14 +50,17 @@ def test_a_repeated_post_adds_nothing_twice(fleet):
     assert [each["at"] for each in fleet.ask("GET", "/api/tasks")[1]["tasks"]] == ["ne"]
 
 
-def test_a_command_with_the_same_key_is_obeyed_once(fleet):
-    for path, key in (("withdraw", "one"), ("restore", "two"), ("withdraw", "one")):
-        assert fleet.ask("POST", f"/api/robots/a/{path}", Idempotency_Key=key)[0] == 200
-    assert fleet.ask("GET", "/api/fleet")[1]["robots"][0]["is_on_duty"]
+@pytest.mark.parametrize(("command", "undoing"), [("robots/a/withdraw", "robots/a/restore"), ("pause", "resume")])
+def test_a_command_with_the_same_key_is_obeyed_once(fleet, command, undoing):
+    for path, key in ((command, "one"), (undoing, "two"), (command, "one")):
+        assert fleet.ask("POST", f"/api/{path}", Idempotency_Key=key)[0] == 200
+    assert fleet.ask("POST", f"/api/{command}", Idempotency_Key="two")[0] == 422
+    state = fleet.ask("GET", "/api/fleet")[1]
+    assert (state["robots"][0]["is_on_duty"], state["paused"]) == (True, False)
 
 
 def test_any_name_can_be_cancelled_retried_and_exported(fleet):
-    name = "=1+1/{a} #2?\u00e4%2F"
+    name = "=1+1/{a} #2?\u00e4%2F\U0001f600"
     path = f"/api/tasks/{quote(name, safe='')}"
     fleet.ask("POST", "/api/tasks", {"tasks": {name: {"do": "scan", "at": "ne", "release": 9999}}})
     assert [fleet.ask("DELETE", path)[1]["state"] for _ in range(2)] == ["cancelled"] * 2

@@ -67,8 +67,8 @@ def test_one_edit(piece, edit, old, new):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        ({"path": ["robots", "a"], "value": None}, "shared through a YAML anchor"),
-        ({"path": ["robots", "b", "model"], "value": None}, "shared through a YAML anchor"),
+        ({"path": ["robots", "a"], "value": None}, "with a YAML anchor"),
+        ({"path": ["robots", "b", "model"], "value": None}, "with a YAML anchor"),
         ({"path": ["robots", "a"], "rename": "b"}, "not yet among the robots"),
         ({"path": ["map", "x"], "value": "other.yaml"}, "an edit's path"),
         ({"path": ["robots", "a", "start"], "yaml": "[1,"}, "start:"),
@@ -89,6 +89,47 @@ def test_line_ends_stay_and_a_file_that_has_changed_meanwhile_is_not_overwritten
     piece.edit([{"path": ["stations", "t"], "value": {"at": [1, 3]}}])
     piece.save()
     assert piece.path.read_bytes().count(b"\r\n") == piece.path.read_bytes().count(b"\n") == SITE.count("\n") + 1
+
+
+@pytest.mark.parametrize(
+    ("before", "path", "value", "after"),
+    [
+        ("a:\n  x: 1.0  # one\n  y: 2  # two\n", ["a"], {"x": 1, "y": 3}, "a:\n  x: 1.0  # one\n  y: 3  # two\n"),
+        ("a:\n  - 1  # x\n  - '#'  # y\n", ["a"], [1, 2, 3], "# x\na: [1, 2, 3]  # y\n"),
+        ("a: {\n  x: 1,  # x\n  # y\n  y: 2\n}", ["a", "x"], None, "a: {\n  # y\n  y: 2\n}"),
+        ("a: &v 1\nb: *v", ["a"], 2, "a: &v 2\nb: *v"),
+        ('{"a": {"x": 1}}', ["a", "y"], {"at": "s"}, '{"a": {"x": 1, "y": {"at": "s"}}}'),
+        ('{\n "a": 1,\n "b": 2\n}', ["b"], None, '{\n "a": 1\n}'),
+    ],
+)
+def test_comments_anchors_and_json_outlive_an_edit(before, path, value, after):
+    assert with_value(before, path, value) == after
+
+
+@pytest.mark.parametrize(
+    ("key", "typed", "written"),
+    [("skills", "a:10, b: .5", "{a: 10, b: 0.5}"), ("end", "2, 0.50", "[2, 0.5]"), ("avoid", "hall, 1", "[hall, '1']")],
+)
+def test_what_is_typed_is_taken_as_it_is_meant(piece, key, typed, written):
+    piece.edit([{"path": ["robots", "b", key], "yaml": typed}])
+    assert f"    {key}: {written}\n" in piece.text
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1251"])
+def test_the_encoding_stays(tmp_path, encoding):
+    (path := tmp_path / "site.yaml").write_bytes(stored := "# \u0416\nbounds: [0, 0, 4, 4]\n".encode(encoding))
+    piece = Workpiece(path)
+    piece.edit([{"path": ["stations", "s"], "value": {"at": [1, 1]}}])
+    piece.save()
+    assert path.read_bytes().startswith(stored)
+
+
+def test_placeholders_for_what_is_wrong_are_not_drawn(tmp_path):
+    text = "bounds: [0, 0, 4, 4]\nobstacles: [[[1, 1], [2, 2]]]\nrobots: {a: , b: 3}\n"
+    text += "stations: {s: {at: [1]}, t: {at: [1, 1]}}"
+    (tmp_path / "site.yaml").write_text(text)
+    drawn = Workpiece(tmp_path / "site.yaml").scenario
+    assert (drawn.obstacles, drawn.robots, list(drawn.stations)) == ((), {}, ["t"])
 
 
 VALUES = [None, 3, "a: b", [1.5, 2], {"at": [1, 2]}, [[0, 0], [1, 0], [1, 1]]]

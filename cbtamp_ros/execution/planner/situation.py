@@ -140,6 +140,8 @@ def survey(
     blockages = _blockages([*wrecks.values(), *_discs(found)], [(r.start.point, r.radius) for r in robots.values()])
     stations = {n: replace(s, charger=False) if n in ledger.dead_chargers else s for n, s in mission.stations.items()}
     scenario = replace(mission, robots=robots, stations=stations, tasks=tasks, blockages=blockages)
+    if expects_more and ledger.has_requests and any(task.release > 0 for task in tasks.values()):
+        scenario = replace(scenario, objective="sum_of_costs")  # the last booking would set any makespan
     scenario, waived = within_the_rules(scenario, fleet_state, [entries[name].reach for name in lost])
     scenario, reasons = excused(scenario, ledger, exits, {name: (wrecks[name], why) for name, why in lost.items()})
     reasons |= missed_in_service(mission, tasks)

@@ -71,6 +71,9 @@ def _of_tasks(board: Board) -> Iterator[dict[str, Any]]:
         text = f"Nobody knows whether {task} was done: {why}."
         yield _alarm("unknown", task, text, "Go and look, and then say which it is.", "done", "failed")
     waiting = [(task, why) for task, why in ledger.reasons().items() if task not in ledger.unknown]
+    for zone in (zone for zone in ledger.closed if zone not in ledger.jammed):
+        if any(f"{zone} is closed" in why or f"cbtamp open {zone}'" in why for _, why in waiting):
+            yield _alarm("closed", zone, f"Work waits while {zone} is closed.", "Open it when you can.", "open")
     for task, why in waiting[:_MOST_TASKS]:
         advice = f"Why: {why}. Remove the cause and retry it, or cancel it."
         yield _alarm("set_aside", task, f"{task} is set aside.", advice, "retry", "cancel")

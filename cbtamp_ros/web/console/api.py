@@ -15,6 +15,7 @@ from cbtamp_ros.web.console.board import Board
 from cbtamp_ros.web.console.commanding import Commander, PlannerLine
 from cbtamp_ros.web.console.event_log import EventLog
 from cbtamp_ros.web.console.figures import figures_view
+from cbtamp_ros.web.console.idempotency import IdempotencyKeys, key_of
 from cbtamp_ros.web.console.openapi import COMMANDS, CONTROLS, openapi
 from cbtamp_ros.web.console.streams import PERIOD, Streams
 from cbtamp_ros.web.console.views import closed_task_view, fleet_view, task_views
@@ -22,7 +23,6 @@ from cbtamp_ros.web.guard import Guard, Handler, RefusalError, read_object, read
 from cbtamp_ros.web.serving import WebServer, add_page
 
 _NAME = "{name:[^/]+}"
-_LONGEST_KEY = 200
 
 
 class Console:
@@ -31,6 +31,7 @@ class Console:
     def __init__(self, board: Board, line: PlannerLine, access: Access) -> None:
         self._board, self._events, self._commander = board, EventLog(), Commander(board, line)
         self._streams, self._description = Streams(board, self._events), openapi(needs_token=bool(access.token))
+        self._keys = IdempotencyKeys()
         application = Guard(access).application()
         application.cleanup_ctx.append(self._beating)
         application.add_routes(self._routes())
@@ -65,16 +66,19 @@ class Console:
             "/api/tasks": lambda: {"tasks": list(task_views(board).values())},
             "/api/figures": lambda: figures_view(board, streams.heat),
         }
+        commands = [
+            web.post("/api/tasks", self._add),
+            web.delete(f"/api/tasks/{_NAME}", self._order("tasks", "cancel")),
+            *(web.post(f"/api/{kind}/{_NAME}/{action}", self._order(kind, action)) for kind, action in COMMANDS),
+            *(web.post(f"/api/{name}", self._control(name)) for name in CONTROLS),
+        ]
         return [
             *(web.get(path, self._viewer(view)) for path, view in views.items()),
             web.get("/api/history.csv", self._history),
             web.get("/api/events", streams.events, allow_head=False),
             web.get("/api/live", streams.pictures, allow_head=False),
-            web.post("/api/tasks", self._add),
             web.get(f"/api/tasks/{_NAME}", self._task),
-            web.delete(f"/api/tasks/{_NAME}", self._order("tasks", "cancel")),
-            *(web.post(f"/api/{kind}/{_NAME}/{action}", self._order(kind, action)) for kind, action in COMMANDS),
-            *(web.post(f"/api/{name}", self._control(name)) for name in CONTROLS),
+            *(web.route(each.method, each.path, self._keys.once(each.handler)) for each in commands),
         ]
 
     def _viewer(self, view: Any) -> Handler:
@@ -99,8 +103,7 @@ class Console:
         return views[_known(name, views, "task")]
 
     async def _add(self, request: web.Request) -> web.Response:
-        text, key = await read_text(request), _idempotency_key(request)
-        return web.json_response({"message": await self._commander.add(f"{text}\n# {key}\n" if key else text)})
+        return web.json_response({"message": await self._commander.add(await read_text(request))})
 
     def _order(self, kind: str, action: CommandName) -> Handler:
         async def order(request: web.Request) -> web.Response:
@@ -113,7 +116,7 @@ class Console:
                 self._view_of_task(name)
             else:
                 _known(name, getattr(self._board.scenario, kind), kind.removesuffix("s"))
-            message = await self._commander.command(OperatorCommand(action, name, outcome, _idempotency_key(request)))
+            message = await self._commander.command(OperatorCommand(action, name, outcome, key_of(request)))
             return web.json_response({"message": message, **(self._view_of_task(name) if kind == "tasks" else {})})
 
         return order
@@ -129,10 +132,3 @@ def _known(name: str, names: Collection[str], what: str) -> str:
     if name not in names:
         raise RefusalError(404, f"there is no {what} '{name[:80]}'; {suggestion(name, names)}")
     return name
-
-
-def _idempotency_key(request: web.Request) -> str:
-    key = request.headers.get("Idempotency-Key", "")
-    if len(key) > _LONGEST_KEY or not (key.isascii() and key.isprintable()):
-        raise RefusalError(400, f"Idempotency-Key: give at most {_LONGEST_KEY} printable ASCII characters")
-    return key

@@ -162,7 +162,7 @@ def openapi(needs_token: bool) -> dict[str, Any]:
     return {
         "openapi": "3.1.0",
         "info": {"title": "cbtamp_ros", "version": "1", "description": "Metres, radians, and seconds of the mission."},
-        "paths": paths | {f"/api/{each}": {"post": _operation(text, answer)} for each, text in CONTROLS.items()},
+        "paths": paths | {f"/api/{each}": {"post": _operation(text, answer, key)} for each, text in CONTROLS.items()},
         "components": {"schemas": _schemas(), "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}] if needs_token else [],
     }

@@ -44,6 +44,8 @@ def doing(board: Board, name: str) -> Doing:
         return Doing(_errand(job))
     if mission.paused:
         return Doing("waits for the fleet to be resumed")
+    if route.itinerary.lost:
+        return Doing("is left out of the plan" + ", and may have no way out of a closed zone" * bool(mission.closed))
     if job is None and word.progress >= route.last:
         return Doing("is withdrawn" if name in mission.withdrawn else "waits for work")
     if held := _by_the_monitor(board, word):

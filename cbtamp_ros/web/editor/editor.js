@@ -7,9 +7,9 @@ let ground, draft, survey = null, chosen = null, dragged = null;
 let queue = Promise.resolve(), surveys = 0;
 
 // Changes reach the server in order. `body` may be a function, which then sees the draft as those before have left it.
-function change(path, body) {
+function change(path, body, onDone = () => {}) {
   return queue = queue.then(() => call("POST", `api/${path}`, typeof body === "function" ? body() : body)).then(
-    (answer) => { show(answer); return true; },
+    (answer) => { onDone(); show(answer); return true; },
     (error) => { notify(error.message, true); show(draft); return false; },
   );
 }
@@ -17,6 +17,7 @@ function change(path, body) {
 const edit = (...edits) => change("edits", { edits });
 
 function choose(entry) {
+  if (`${entry}` === `${chosen}`) entry = chosen; // the same list, so that the inspector stays
   chosen = entry && Object.hasOwn(draft.keys[entry[0]], entry[1]) ? entry : null;
   showInspector(chosen);
   for (const section of ["robots", "stations", "zones", "tasks"]) {
@@ -127,7 +128,7 @@ function drawMoving() {
     const points = dragged?.value ?? polygon.points;
     shape(pen, [[...points, points[0]]], null, "#111", 2);
     for (const point of points) disc(pen, point, 5, "#fff", "#111", 2);
-  } else if (section === "stations") marked.push(dragged?.value ?? centreOf(name));
+  } else if (section === "stations" && centreOf(name)) marked.push(dragged?.value ?? centreOf(name));
   shape(pen, [marked], null, "#111", 1);
   for (const point of marked) disc(pen, point, 7, null, "#111", 2);
   drawToolPoints(pen);
@@ -152,8 +153,9 @@ async function add(section, stem, make) {
 
 function addRobot(point) {
   add("robots", "robot", () => {
-    const { model = "turtlebot4", skills = { inspect: 10, carry: 3 } } = Object.values(draft.keys.robots).at(-1) ?? {};
-    const seconds = Object.fromEntries(Object.entries(skills ?? {}).map(([skill, time]) => [skill, +time]));
+    const last = draft.keys.robots[draft.robots.at(-1)?.name] ?? {}, model = last.model ?? "turtlebot4";
+    const skills = last.skills?.constructor === Object ? last.skills : { inspect: 10, carry: 3 };
+    const seconds = Object.fromEntries(Object.entries(skills).map(([skill, time]) => [skill, +time || 0]));
     return { model, start: [...rounded(point), 0], skills: seconds };
   });
 }

@@ -24,12 +24,12 @@ function asYaml(value, isInner = false) {
   return isInner ? `{${pairs}}` : pairs;
 }
 
+// `path` is a function, since a renaming may be on its way.
 function newField(path, kind) {
-  if (kind === FLAG) {
-    return element("input", { type: "checkbox", onchange: ({ target }) => edit({ path, value: target.checked || null }) });
-  }
-  if (typeof kind === "function") return element("select", { onchange: ({ target }) => edit({ path, value: target.value || null }) });
-  return element("input", { placeholder: kind, onchange: ({ target }) => edit({ path, yaml: target.value }) });
+  const set = (what) => change("edits", () => ({ edits: [{ path: path(), ...what }] }));
+  if (kind === FLAG) return element("input", { type: "checkbox", onchange: ({ target }) => set({ value: target.checked || null }) });
+  if (typeof kind === "function") return element("select", { onchange: ({ target }) => set({ value: target.value || null }) });
+  return element("input", { placeholder: kind, onchange: ({ target }) => set({ yaml: target.value }) });
 }
 
 function fillField(field, kind, value) {
@@ -41,24 +41,25 @@ function fillField(field, kind, value) {
   } else if (field.dataset.shown !== asYaml(value)) field.value = field.dataset.shown = asYaml(value);
 }
 
-function buildInspector([section, name]) {
-  const home = section === "zones" ? "rules" : section;
+// An entry is a section and a name. A renaming changes it in place.
+function buildInspector(entry) {
+  const [section] = entry, home = section === "zones" ? "rules" : section;
   const labelled = (key, field) => [element("label", { htmlFor: field.id = `field-${key}` }, key), field];
-  const rename = async ({ target: { value } }) => {
-    if (await edit({ path: [section, name], rename: value })) choose([section, value]);
-  };
-  const remove = () => edit(...[...new Set([section, home])].map((each) => ({ path: [each, name], value: null })));
-  const corner = section === "zones" ? labelled("corners", newField([section, name], "[[x, y], ...]")) : [];
+  const rename = ({ target: { value } }) => change("edits", () => ({ edits: [{ path: entry, rename: value }] }), () => { entry[1] = value; });
+  const remove = () => change("edits", () => ({ edits: [home, section].map((each) => ({ path: [each, entry[1]], value: null })) }));
+  const corner = section === "zones" ? labelled("corners", newField(() => entry, "[[x, y], ...]")) : [];
   byId("inspector").replaceChildren(
-    ...labelled("name", element("input", { value: name, onchange: rename })), ...corner,
-    ...Object.entries(FIELDS[home]).flatMap(([key, kind]) => labelled(key, newField([home, name, key], kind))),
+    ...labelled("name", element("input", { value: entry[1], onchange: rename })), ...corner,
+    ...Object.entries(FIELDS[home]).flatMap(([key, kind]) => labelled(key, newField(() => [home, entry[1], key], kind))),
     element("button", { onclick: remove }, "Remove"),
   );
 }
 
+let inspected = null;
 function showInspector(chosen) {
   const title = chosen ? `${chosen[0].slice(0, -1)}: ${chosen[1]}` : "";
-  if (title !== byId("chosen").textContent) chosen ? buildInspector(chosen) : byId("inspector").replaceChildren();
+  if (chosen !== inspected) chosen ? buildInspector(chosen) : byId("inspector").replaceChildren();
+  inspected = chosen;
   Object.assign(byId("chosen"), { hidden: !chosen, textContent: title });
   if (!chosen) return;
   const [section, name] = chosen, home = section === "zones" ? "rules" : section;

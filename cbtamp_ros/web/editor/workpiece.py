@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from cbtamp_ros.model.errors import InputError
 from cbtamp_ros.model.fields import Field
 from cbtamp_ros.model.files import check_writable, read_text, write_atomically
 from cbtamp_ros.model.limits import MAX_YAML_BYTES
+from cbtamp_ros.model.pasted_text import with_whole_characters
 from cbtamp_ros.model.scenario import Scenario
 from cbtamp_ros.model.scenario_file import read_unfinished
 from cbtamp_ros.web.editor.yaml_edits import with_key_renamed, with_references_renamed, with_value
@@ -24,6 +26,8 @@ _REFERENCES = {
     "tasks": ("tasks", ("after",)),
 }
 _UNDOS = 200
+_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"
+_MAPPINGS, _LISTS_OF_NAMES = ("skills", "battery"), ("after", "by", "avoid")
 _NEW_FILE = "# Metres, seconds and radians, in the map's frame.\nmap: {}\n"
 
 
@@ -39,7 +43,9 @@ class Workpiece:
         text = _NEW_FILE.format(json.dumps(relative, ensure_ascii=False)) if self._saved is None else self._saved
         self._newline, self._earlier = "\r\n" if "\r\n" in text else "\n", list[str]()
         self._ground: Scenario | None = None
-        self._take(text.replace("\r\n", "\n"))
+        stored = b"" if map_file else path.read_bytes()
+        self._encoding = next((each for each in _ENCODINGS if text.encode(each, "replace") == stored), "utf-8")
+        self._take(_tidied(text))
         with_value(self.text, ("robots",), None)  # raises if no edit could be made
 
     def _take(self, text: str) -> None:
@@ -53,7 +59,7 @@ class Workpiece:
 
     @property
     def is_saved(self) -> bool:
-        return self._saved is not None and self._saved.replace("\r\n", "\n") == self.text
+        return self._saved is not None and _tidied(self._saved) == self.text
 
     @property
     def spare_path(self) -> Path:
@@ -87,8 +93,15 @@ class Workpiece:
         if (read_text(self.path, MAX_YAML_BYTES) if self.path.exists() else self._saved) != self._saved:
             write_atomically(self.spare_path, self.text)
             raise InputError(f"{self.path} has been changed by something else, so your version is in {self.spare_path}")
-        write_atomically(self.path, text := self.text.replace("\n", self._newline))
+        text = self.text.replace("\n", self._newline)
+        if text.encode(self._encoding, "replace").decode(self._encoding) != text:
+            self._encoding = "utf-8"
+        write_atomically(self.path, text.encode(self._encoding))
         self._saved = text
+
+
+def _tidied(text: str) -> str:
+    return with_whole_characters(re.sub("\r\n?", "\n", text))
 
 
 def _is_name(name: object) -> bool:
@@ -101,21 +114,24 @@ def _keys_of(text: str) -> dict[str, Any]:
 
 
 def _typed(text: str, key: str) -> Any:
-    """What was typed into a field. A mapping needs no braces there."""
+    """What was typed into a field. A mapping needs no braces there, and a list no brackets."""
+    is_bare = text.strip() and not text.lstrip().startswith(("{", "["))
+    if is_bare and key in _MAPPINGS:
+        text = f"{{{re.sub(': *', ': ', text)}}}"
+    elif is_bare and "," in text:
+        text = f"[{text}]"
+    value = Field.parse(text, key).plain()
+    return value if key in _LISTS_OF_NAMES else _with_numbers(value)
 
-    def with_types(value: Any) -> Any:
-        if isinstance(value, dict | list):
-            return (
-                {k: with_types(v) for k, v in value.items()} if isinstance(value, dict) else [*map(with_types, value)]
-            )
-        try:
-            number = json.loads(value)
-        except (TypeError, ValueError):
-            return value
-        return number if isinstance(number, int | float) and json.dumps(number) == value else value
 
-    is_bare = ": " in text and not text.lstrip().startswith(("{", "[", '"', "'"))
-    return with_types(Field.parse(f"{{{text}}}" if is_bare else text, key).plain())
+def _with_numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_numbers(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_with_numbers(each) for each in value]
+    if value and re.fullmatch(r"-?(\d{1,15}\.?\d*|\.\d+)", value, re.ASCII):
+        return float(value) if "." in value else int(value)
+    return value
 
 
 def _set(text: str, path: Sequence[str], value: Any) -> str:
@@ -128,7 +144,7 @@ def _set(text: str, path: Sequence[str], value: Any) -> str:
             return edited
     except InputError:
         pass
-    raise InputError(f"{'.'.join(path)} is shared through a YAML anchor, or oddly written; change it in a text editor")
+    raise InputError(f"{'.'.join(path)} cannot be changed as it is written, with a YAML anchor say; use a text editor")
 
 
 def _renamed(text: str, section: str, old: str, new: Any) -> str:

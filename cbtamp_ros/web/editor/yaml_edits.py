@@ -3,8 +3,11 @@
 Round-trip libraries write the whole file anew, which moves comments and changes spacing.
 """
 
+import contextlib
 import itertools
+import json
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -52,6 +55,11 @@ def with_value(text: str, path: Sequence[str], value: Any) -> str:
         if (place := parent.place_of(key)) is None:
             return text if value is None else _appended(text, parent, key, rest, is_section=depth == 0)
         name, child = parent.children[place : place + 2]
+        if depth == len(path) - 1 and isinstance(value, dict) and value and child.is_mapping and child.children:
+            dropped = (each.event.value for each in child.children[::2] if each.event.value not in (*value, "<<"))
+            for inner, each in (value | dict.fromkeys(dropped)).items():
+                text = with_value(text, [*path, inner], each)
+            return text
         if depth == len(path) - 1:
             return _removed(text, parent, place) if value is None else _replaced(text, name, child, value)
         if child.children:
@@ -59,7 +67,9 @@ def with_value(text: str, path: Sequence[str], value: Any) -> str:
         elif value is None:
             return text
         elif isinstance(child.event, yaml.AliasEvent):
-            return _spliced(text, child.start, child.end, f"{{<<: {text[child.start : child.end]}, {_flow(rest)[1:]}")
+            return _spliced(
+                text, child.start, child.end, f"{{<<: {text[child.start : child.end]}, {_flow(rest, text)[1:]}"
+            )
         elif depth == 0 and parent.is_block:
             text = _spliced(text, _after_colon(text, name), child.end, "")
             return _spliced(text, end := _line_end(text, name.end), end, _lines(rest, _indent_of(text, name) + _INDENT))
@@ -74,7 +84,7 @@ def with_key_renamed(text: str, path: Sequence[str], name: str) -> str:
         if (place := extent.place_of(key)) is None:
             return text
         old, extent = extent.children[place : place + 2]
-    return _spliced(text, old.start, old.end, _flow(name))
+    return _spliced(text, old.start, old.end, _flow(name, text))
 
 
 def with_references_renamed(text: str, section: str, keys: Sequence[str], old: str, new: str) -> str:
@@ -82,7 +92,7 @@ def with_references_renamed(text: str, section: str, keys: Sequence[str], old: s
     entries = [entry for each in _root(text).values_of([section]) for entry in each.children[1::2]]
     names = [name for entry in entries for value in entry.values_of(keys) for name in value.children or [value]]
     for name in sorted(names, key=lambda name: -name.start):
-        text = _spliced(text, name.start, name.end, _flow(new)) if getattr(name.event, "value", None) == old else text
+        text = _overwritten(text, name, new) if getattr(name.event, "value", None) == old else text
     return text
 
 
@@ -92,7 +102,8 @@ def _root(text: str) -> _Extent:
     try:
         events: list[Any] = list(yaml.parse(text, Loader=LOADER))
     except yaml.YAMLError as error:
-        raise InputError(f"the editor needs strict YAML, with no tabs: {' '.join(str(error).split())}") from error
+        line = getattr(getattr(error, "problem_mark", None), "line", 0) + 1
+        raise InputError(f"line {line}: the editor takes no tabs, no-break spaces or Markdown fences") from error
     for event in events[1:-1]:
         start, end = (
             min(starts[min(mark.line, len(starts) - 1)] + mark.column, len(text))
@@ -107,7 +118,15 @@ def _root(text: str) -> _Extent:
     return unfinished[0].children[0]
 
 
-def _flow(value: Any) -> str:
+def _is_json(text: str) -> bool:
+    with contextlib.suppress(ValueError):
+        return isinstance(json.loads(text), dict)
+    return False
+
+
+def _flow(value: Any, document: str = "") -> str:
+    if _is_json(document):
+        return json.dumps(value, ensure_ascii=False)
     text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, allow_unicode=True, sort_keys=False)
     return text.strip()[1:-1]
 
@@ -139,7 +158,7 @@ def _after_colon(text: str, key: _Extent) -> int:
 def _appended(text: str, parent: _Extent, key: str, value: Any, is_section: bool) -> str:
     if not parent.is_block:
         at = parent.children[-1].end if parent.children else parent.end - 1
-        return _spliced(text, at, at, f"{', ' * bool(parent.children)}{_flow(key)}: {_flow(value)}")
+        return _spliced(text, at, at, f"{', ' * bool(parent.children)}{_flow(key, text)}: {_flow(value, text)}")
     indent, end = _indent_of(text, parent.children[0]), _line_end(text, parent.end)
     if is_section and isinstance(value, dict):
         return _spliced(text, end, end, f"\n{indent}{_flow(key)}:{_lines(value, indent + _INDENT)}")
@@ -147,12 +166,42 @@ def _appended(text: str, parent: _Extent, key: str, value: Any, is_section: bool
 
 
 def _replaced(text: str, key: _Extent, old: _Extent, value: Any) -> str:
-    if not _is_like(old, value):
-        start = _after_colon(text, key) if old.is_block or old.start == old.end else old.start
-        return _spliced(text, start, old.end, " " * (start != old.start or old.start == old.end) + _flow(value))
-    for extent, new in reversed(list(_changes(old, value))):
-        text = _spliced(text, extent.start, extent.end, _flow(new))
-    return text
+    if _is_like(old, value):
+        for extent, new in reversed(list(_changes(old, value))):
+            text = _overwritten(text, extent, new)
+        return text
+    if not (old.children or old.start == old.end):
+        return _overwritten(text, old, value)
+    start = _after_colon(text, key) if old.is_block or old.start == old.end else old.start
+    comments = "".join(f"{_indent_of(text, key)}{comment}\n" for comment in _comments(text, start, old))
+    text = _spliced(
+        text, start, old.end, " " * (start != old.start or old.start == old.end) + _spelling(text, old, value)
+    )
+    return _spliced(text, line := _line_start(text, key.start), line, comments)
+
+
+def _comments(text: str, start: int, extent: _Extent) -> list[str]:
+    """Those from `start` to the end of a value."""
+    if not isinstance(extent.event, yaml.CollectionStartEvent):
+        return re.findall("#.*", text[start : extent.start])
+    starts = [start, *(child.end for child in extent.children)]
+    inner = [
+        comment for at, child in zip(starts, extent.children, strict=False) for comment in _comments(text, at, child)
+    ]
+    return inner + re.findall("#.*", text[starts[-1] : extent.end])
+
+
+def _spelling(text: str, old: _Extent, value: Any) -> str:
+    """Others may refer to its anchor."""
+    anchor = None if isinstance(old.event, yaml.AliasEvent) else old.event.anchor
+    return f"&{anchor} " * bool(anchor) + _flow(value, text)
+
+
+def _overwritten(text: str, old: _Extent, value: Any) -> str:
+    with contextlib.suppress(AttributeError, ValueError):
+        if float(old.event.value) == value:
+            return text
+    return _spliced(text, old.start, old.end, _spelling(text, old, value))
 
 
 def _is_like(old: _Extent, value: Any) -> bool:
@@ -175,7 +224,9 @@ def _changes(old: _Extent, value: Any) -> Iterator[tuple[_Extent, Any]]:
 
 def _removed(text: str, parent: _Extent, place: int) -> str:
     key, value = parent.children[place : place + 2]
-    if parent.is_block:
+    before, after = text[_line_start(text, key.start) : key.start], text[value.end : _line_end(text, value.end)]
+    has_its_own_lines = not before.strip() and re.fullmatch(r"\s*,?\s*(#.*)?", after) and not _is_json(text)
+    if parent.is_block or has_its_own_lines:
         return _spliced(text, _line_start(text, key.start), _line_end(text, value.end) + 1, "")
     if place + 2 < len(parent.children):
         return _spliced(text, key.start, parent.children[place + 2].start, "")
