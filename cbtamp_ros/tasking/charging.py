@@ -117,7 +117,7 @@ class BatteryGauge:
     def should_charge(self, place: int, time: float, due: float) -> bool:
         """Before its next job, which cannot start until it is `due`. After the last, that is the end of the mission."""
         job, count, level = self.next_job, len(self._demands), self.level(time)
-        if not self.chargers:
+        if not self.chargers or (self._battery.is_measured and not self._gets_to_a_charger(place, level)):
             return False
         wait = self._wait(place, time, due)
         left = level - self._standing(wait)
@@ -134,6 +134,16 @@ class BatteryGauge:
         is_nearest = all(detour <= self._least_detour(later) for later in range(job + 1, last + 1))
         return is_nearest and self._charges_from(job, place) <= self._charges_from(last, self._demands[last - 1].exit)
 
+    def _gets_to_a_charger(self, place: int, level: float) -> bool:
+        """One that would not is better left where it stands: it lasts longer there, and dies in nobody's way."""
+        metres = min(self._model.metres[self._robot][place][at] for at in self.chargers.values())
+        return metres * self._model.pace[self._robot] / self._battery.driving < level
+
+    @property
+    def is_in_need(self) -> bool:
+        """At its start."""
+        return self._battery.level < self._battery.reserve
+
     def _must_charge_to_last(self, place: int, level: float, left: float) -> bool:
         """With no work ahead, and so much `left` at the end. The very drive to a charger may break the reserve."""
         if not self._is_fit:
@@ -141,8 +151,9 @@ class BatteryGauge:
         can_afford_it = level - min(self._way(place, at) for at in self.chargers.values()) >= self._battery.reserve
         return left < level and left < (self._floor if can_afford_it else self._battery.reserve)
 
-    def should_top_up(self, time: float) -> bool:
-        return self._battery.tops_up and bool(self.chargers) and self.level(time) < _NEARLY_FULL
+    def should_top_up(self, place: int, time: float) -> bool:
+        is_wanted = self._battery.tops_up and bool(self.chargers) and self.level(time) < _NEARLY_FULL
+        return is_wanted and self._gets_to_a_charger(place, self.level(time))
 
     def onward_seconds(self, place: int) -> float:
         """To its next job."""

@@ -92,6 +92,7 @@ class Timer:
         ends = [0.0] * len(jobs)
         lateness = total = urgency = 0.0
         self._gauges = gauges = _gauges(model, [modes[number] for number in order])
+        self._charge_the_emptiest(order, modes)
         for number in order:
             job = jobs[number]
             time = job.task.release
@@ -119,6 +120,14 @@ class Timer:
         cost = Cost(lateness, objective_value(model.scenario.objective, finishes, total, self._driving), urgency)
         return TaskSchedule(model, order, modes, starts, ends, finishes, self._trips, cost, self._charges)
 
+    def _charge_the_emptiest(self, order: Sequence[int], modes: Sequence[Mode]) -> None:
+        """Robots that start under their reserve go to the head of the queues."""
+        for _, robot in sorted((gauge.level(0.0), robot) for robot, gauge in self._gauges.items() if gauge.is_in_need):
+            first = next((number for number in order if robot in modes[number].stints), None)
+            due = 0.0 if first is None else self._model.all_jobs[first].task.release
+            if first is not None and self._gauges[robot].should_charge(self._at[robot], self._free[robot], due):
+                self._charge(robot, first, due)
+
     def _finish(self) -> list[float]:
         """When each robot is through. It charges first if it must last longer, or, at no cost here, to top up."""
         model, ends = self._model, self._model.places.ends
@@ -127,7 +136,7 @@ class Timer:
             [time + model.travel(r, self._at[r], ends[r]) for r, time in enumerate(finishes)] if self._gauges else []
         )
         for robot, gauge in sorted(self._gauges.items(), key=lambda each: each[1].level(finishes[each[0]])):
-            if gauge.should_top_up(finishes[robot]):
+            if gauge.should_top_up(self._at[robot], finishes[robot]):
                 topping_up.add(robot)
             if robot in topping_up or gauge.should_charge(self._at[robot], finishes[robot], max(homes)):
                 self._charge(robot, None, max(homes), fills_up=robot in topping_up)

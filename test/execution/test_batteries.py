@@ -53,6 +53,15 @@ def test_with_no_charger_left_a_robot_stops_work_before_it_is_flat():
     assert battery_of(sim).lowest > 0.1
 
 
+def test_a_robot_does_not_set_off_for_a_charger_that_it_cannot_reach():
+    far = {"plug": {"at": [8.5, 3, 0], "charger": True}}
+    sim = simulation({**SHUTTLE, "stations": far, "tasks": {}}, keep_running=True)
+    battery_of(sim).level = 0.06
+    run_to(sim, 30)
+    assert (pose_of(sim, "a").point, battery_of(sim).level > 0) == ((2, 2), True)
+    assert any("can get to no charger" in text for text in said(sim, "battery"))
+
+
 def test_a_charger_that_is_added_brings_work_back():
     sim = simulation(SHUTTLE, "- {at: 0, fault: charger, station: plug}", keep_running=True)
     assert sim.run_until(lambda: sim.mission and sim.mission.reasons, 100)

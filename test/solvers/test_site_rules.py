@@ -93,6 +93,16 @@ def test_robots_under_their_reserve_queue_at_one_charger():
     assert first.end < second.start
 
 
+def test_the_emptiest_robot_charges_first():
+    robots = {
+        name: {**SHUTTLE["robots"]["a"], "start": [x, 3, 0], "battery": battery(level)}
+        for name, x, level in (("a", 2, 0.35), ("b", 3, 0.15))
+    }
+    tasks = {name: {**task, "by": by} for (name, task), by in zip(shuttle(2).items(), "ab", strict=True)}
+    ways = planned({**SHUTTLE, "robots": robots, "tasks": tasks})[1].robots
+    assert ways["b"].charges[0].end < ways["a"].charges[0].start
+
+
 def test_a_robot_charges_while_it_has_to_wait():
     tasks = {name: {**task, "release": 60} for name, task in shuttle(6).items()}
     (charge,) = (

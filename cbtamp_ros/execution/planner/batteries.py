@@ -53,7 +53,7 @@ class BatteryWatch:
         self._meters = defaultdict[str, _Meter](_Meter)
         self._curves: tuple[Schedule | None, dict[str, Levels]] = None, {}
         self._seen_at = self._looked_at = self._asked_at = -math.inf
-        self._unheard: set[str] = set()
+        self._warnings: set[str] = set()
 
     def watch(self, fleet_state: FleetState) -> None:
         log, now = self._log, fleet_state.time
@@ -66,11 +66,16 @@ class BatteryWatch:
             change = "a charger may work again" if log.ledger.set_aside else log.ledger.change
             log.ledger = replace(log.ledger, dead_chargers=dead, change=change)
 
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.add(self._log.announce(EventKind.BATTERY, text))
+
     def _measure(self, name: str, battery: Battery, word: Clearance, elapsed: float) -> None:
         log, meter = self._log, self._meters[name]
-        if word.battery is None and not word.alarm and name not in self._unheard:
-            log.announce(EventKind.BATTERY, f"{name} sends no battery_state, so its level is taken to be as planned")
-            self._unheard.add(name)
+        if word.battery is None and not word.alarm:
+            self._warn_once(f"{name} sends no battery_state, so its level is taken to be as planned")
+        if word.charging:
+            self._warnings = {text for text in self._warnings if not text.startswith(f"{name} is under")}
         if (
             word.battery is None
             or word.charging
@@ -113,6 +118,8 @@ class BatteryWatch:
             is_through = word.progress == route.last and (log.expects_more or battery.standing)
             is_news = battery.level < planned.level - _TOLERATED or log.expects_more != planned.tops_up
             is_news |= bool(route.stops) or schedule.id == 1  # the first may have been made before the fleet ran
+            if battery.level < battery.reserve and planned.level < planned.reserve and not route.stops:
+                self._warn_once(f"{name} is under its reserve, and can get to no charger; see to it")
             return f"{name} is idle, and can charge" if has_charger and is_low and is_through and is_news else None
         if jobs[0].is_charge:
             return None
