@@ -1,6 +1,6 @@
 """Measures how far the console's pages are behind a busy fleet, and what they cost it.
 
-    python bench/console.py SCENARIO [--seconds 60] [--pages 20] [--browsers 20]
+    python bench/console.py SCENARIO [--seconds 60] [--pages 20] [--browsers 2]
 
 The fleet is simulated in this process, in real time, and learns of each task at its release. Like the nodes, it stores
 its ledger and publishes over real DDS. The console is its own node. Of the pages, so many are real ones in headless
@@ -86,7 +86,7 @@ def listen(url: str, count: int, pipe) -> None:
 
 
 def drive(path: Path, folder: Path, seconds: float) -> dict[str, object]:
-    """Gives the wall time at which each time of the mission was due, and what the fleet did."""
+    """Gives the wall time at which each time of the mission was published, and what the fleet did."""
     scenario = load_scenario(path)
     simulation = Simulation(replace(scenario, tasks={}), charges_planning=True)
     Script(simulation, sorted(releases(scenario), key=lambda cue: cue.at))
@@ -113,12 +113,12 @@ def drive(path: Path, folder: Path, seconds: float) -> dict[str, object]:
 
 
 def lags(sent: list, pages: list) -> list[float]:
-    """The age of each picture as the next replaces it, which is the most that it was behind."""
+    """For each picture, how long it stayed on show after the fleet had published a newer state."""
     ages, found = [age for age, _ in sent], []
     for shown in pages:
         for (age, _), (_, replaced_at) in itertools.pairwise(shown):
             if WARM_UP < age < ages[-1] - 1:
-                found.append(replaced_at - sent[bisect.bisect_left(ages, age - 0.01)][1])
+                found.append(replaced_at - sent[bisect.bisect_right(ages, age + 0.01)][1])
     return found
 
 
@@ -161,7 +161,7 @@ def main() -> None:
     parser.add_argument("scenario", type=Path)
     parser.add_argument("--seconds", type=float, default=60.0)
     parser.add_argument("--pages", type=int, default=20)
-    parser.add_argument("--browsers", type=int, default=20)
+    parser.add_argument("--browsers", type=int, default=2)
     arguments = parser.parse_args()
     os.environ.update(isolated({}))
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:

@@ -1,9 +1,10 @@
 // The console's map, its tools, and its line to the fleet.
 "use strict";
 const SILENT_AFTER = 1000, RECONNECT_AFTER = 1000, GIVE_UP_AFTER = 5000; // milliseconds; a picture comes every 200
+const LIST_EVERY = 500; // milliseconds; long lists cost more to lay out than the map to draw
 const SNAP = 16; // pixels within which a tap means a station
 const DOOR_FILLS = { shut: "#8a5a2b", opening: "#e8a33d", open: null, jammed: "#c92a2a" };
-const live = { looks: new Map(), socket: null, heardAt: -Infinity };
+const live = { looks: new Map(), socket: null, heardAt: -Infinity, listedAt: -Infinity };
 
 // An area that was closed by pointing is of no interest once it is open again.
 const zonesShown = ({ places, fleet }) => places.zones.filter(({ name }) => (
@@ -60,9 +61,12 @@ function show(news) {
   byId("resume").hidden = !fleet.paused;
   if (hadFocus) byId(fleet.paused ? "resume" : "pause").focus();
   showAlarms(fleet.alarms);
-  showRobots(fleet.robots, live.looks);
   showZones(zonesShown(live), fleet);
-  if (live.tasks) showTasks(live.tasks, fleet.time);
+  if (performance.now() - live.listedAt > LIST_EVERY) {
+    live.listedAt = performance.now();
+    showRobots(fleet.robots, live.looks);
+    if (live.tasks) showTasks(live.tasks, fleet.time);
+  }
   if (news.figures) showFigures(news.figures);
   if (news.events) showEvents(news.events);
   if (isFirst) {
