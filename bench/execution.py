@@ -36,6 +36,7 @@ from cbtamp_ros.execution.planner.solving import Planner
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Pose
 from cbtamp_ros.model.resources import example_scenarios
+from cbtamp_ros.model.site_keys import with_slots_taken
 from cbtamp_ros.sim.attendant import Attendant
 from cbtamp_ros.sim.audit import Audit
 from cbtamp_ros.sim.script import Script
@@ -120,11 +121,12 @@ class PlannedSite:
         world, ledger = simulation.world, simulation.coordinator.ledger
         dead = {name for name, robot in world.robots.items() if any(f.kind == "dead" for _, f in robot.faults)}
         poses = {name: Pose(*robot.path[-1, 1:]) for name, robot in run.robots.items()}
-        wrecks, laden = [], set(ledger.payloads().values())
+        wrecks, centres, laden = [], [], set(ledger.payloads().values())
         for name in dead:
             word, route = simulation.fleet_state.robots[name], simulation.monitor.tracks[name].route
             places = [poses[name].point, *(() if knows_wrecks else route.stretch(word.progress, word.limit))]
-            wrecks.append(shapely.MultiPoint(places).buffer(self.scenario.robots[name].size))
+            centres.append(shapely.MultiPoint(places))
+            wrecks.append(centres[-1].buffer(self.scenario.robots[name].size))
         alive = {
             name: replace(
                 robot, start=poses[name], end=None, end_yaw=None, skills={} if name in laden else robot.skills
@@ -134,6 +136,8 @@ class PlannedSite:
         }
         blocks = [] if world.blocks is None else [world.blocks.buffer(0 if knows_wrecks else BLOCK_BLUR)]
         truth = replace(self.scenario, robots=alive, tasks={}, blockages=(*wrecks, *blocks))
+        truth = with_slots_taken(truth, centres)
+        alive = dict(truth.robots)
         possible = []
         for name in (name for name in run.unfinished if name not in ledger.failed):
             task = self.scenario.tasks[name]

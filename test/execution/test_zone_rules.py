@@ -115,8 +115,15 @@ def test_a_dead_robot_keeps_its_place_in_a_zone():
     sim, first, second = with_one_in_the_booth(give_up_after=10)
     strike(sim, "dead", first)
     run = sim.run(200)
-    assert second in run.unfinished
+    assert f"the zone booth, which is full while it may hold {first} (" in run.unfinished[second]
     assert run.robots[second].path[:, 1].max() < 5
+
+
+def test_the_work_in_a_zone_comes_back_with_the_lost_robot_that_filled_it():
+    sim, first, second = with_one_in_the_booth()
+    strike(sim, "silent", first, 70)
+    assert sim.run_until(lambda: second in sim.coordinator.ledger.set_aside, 70)
+    finish(sim)
 
 
 def test_a_robot_enters_a_no_stopping_zone_only_when_it_can_leave_it():

@@ -1,6 +1,6 @@
 """Which tasks a plan must leave out before it is even tried, and why."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from cbtamp_ros.execution.planner.ledger import Ledger
@@ -11,11 +11,15 @@ OUT_OF_SERVICE = "it is out of service"
 
 
 def excused(
-    scenario: Scenario, ledger: Ledger, leaving: Collection[str], wrecks: Mapping[str, tuple[Shape, str]]
+    scenario: Scenario,
+    ledger: Ledger,
+    leaving: Collection[str],
+    wrecks: Mapping[str, tuple[Shape, str]],
+    filled: Mapping[str, Sequence[str]],
 ) -> tuple[Scenario, dict[str, str]]:
     """The scenario with only the skills that may be used, and the tasks that cannot be done in it.
 
-    `wrecks` are the lost robots, each with its whereabouts and its trouble.
+    `wrecks` are the lost robots, each with its whereabouts and its trouble. They have `filled` some zones.
     """
     robots, excuses, reasons = dict(scenario.robots), dict[str, str](), dict[str, str]()
     for name, robot in scenario.robots.items():
@@ -28,7 +32,7 @@ def excused(
     for task in scenario.tasks.values() if ledger.closed or wrecks else ():
         size = min((robot.size for robot in robots.values() if task.allows(robot)), default=0.0)
         for name in filter(None, (task.destination, None if task.name in laden else task.station)):
-            if why := _why_taken(scenario.stations[name], size, scenario, ledger, wrecks):
+            if why := _why_taken(scenario.stations[name], size, scenario, ledger, wrecks, filled):
                 reasons.setdefault(task.name, why)
     return replace(scenario, robots=robots), _short_handed(scenario, robots, excuses) | reasons
 
@@ -46,7 +50,12 @@ def _barred_skills(
 
 
 def _why_taken(
-    station: Station, size: float, scenario: Scenario, ledger: Ledger, wrecks: Mapping[str, tuple[Shape, str]]
+    station: Station,
+    size: float,
+    scenario: Scenario,
+    ledger: Ledger,
+    wrecks: Mapping[str, tuple[Shape, str]],
+    filled: Mapping[str, Sequence[str]],
 ) -> str | None:
     def covers(shape: Shape) -> bool:
         return station.kind != "around" and bool(shape.buffer(0.999 * size).covers(station.shape))
@@ -57,6 +66,10 @@ def _why_taken(
     for robot, (whereabouts, trouble) in wrecks.items():
         if covers(whereabouts):
             return f"{robot} is lost, and stands on station '{station.name}' or may yet drive there: {trouble}"
+    for zone, inside in filled.items():
+        if covers(scenario.zones[zone]):
+            culprits = " and ".join(f"{robot} ({wrecks[robot][1]})" for robot in inside)
+            return f"station '{station.name}' is in the zone {zone}, which is full while it may hold {culprits}"
     return None
 
 

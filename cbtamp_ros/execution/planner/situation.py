@@ -18,7 +18,7 @@ from cbtamp_ros.execution.planner.excuses import OUT_OF_SERVICE, excused, missed
 from cbtamp_ros.execution.planner.in_force import at_its_pace, kept_out, tasks_in_force
 from cbtamp_ros.execution.planner.joining import Entry, entry_of, exit_from, is_out_of_bounds, with_way_out
 from cbtamp_ros.execution.planner.ledger import Disc, Ledger
-from cbtamp_ros.execution.planner.waivers import within_the_rules
+from cbtamp_ros.execution.planner.waivers import filled_zones, within_the_rules
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary, Job, Schedule
 from cbtamp_ros.execution.settings import Settings
@@ -143,7 +143,9 @@ def survey(
     if expects_more and ledger.has_requests and any(task.release > 0 for task in tasks.values()):
         scenario = replace(scenario, objective="sum_of_costs")  # the last booking would set any makespan
     scenario, waived = within_the_rules(scenario, fleet_state, [entries[name].reach for name in lost])
-    scenario, reasons = excused(scenario, ledger, exits, {name: (wrecks[name], why) for name, why in lost.items()})
+    filled = filled_zones(mission, {name: entries[name].reach for name in lost})
+    troubles = {name: (wrecks[name], why) for name, why in lost.items()}
+    scenario, reasons = excused(scenario, ledger, exits, troubles, filled)
     reasons |= missed_in_service(mission, tasks)
     scenario, set_aside = without(scenario, {**reasons, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
     stranded = {

@@ -1,6 +1,6 @@
 """A site's rules as a replan can keep them, from wherever trouble has left the robots."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import shapely
@@ -34,6 +34,17 @@ def within_the_rules(
             door=None if zone in waived else 0.0 if is_open else rule.door,
         )
     return replace(scenario, rules=rules), waived
+
+
+def filled_zones(scenario: Scenario, lost: Mapping[str, Shape]) -> dict[str, list[str]]:
+    """The zones in which lost robots take every place, each with those robots."""
+    return {
+        zone: inside
+        for zone, rule in scenario.rules.items()
+        if rule.at_most
+        if len(inside := [name for name, where in lost.items() if scenario.zones[zone].intersects(where)])
+        >= rule.at_most
+    }
 
 
 def is_clear(scenario: Scenario, waived: Collection[str], stretches: Collection[Shape]) -> bool:
