@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -65,3 +67,16 @@ def test_no_class_name_is_used_twice():
     aliases = re.findall(r"^([A-Z]\w+): TypeAlias", source, re.MULTILINE)
     assert "Schedule" in classes
     assert [name for name, count in Counter(classes + aliases).items() if count > 1] == []
+
+
+def test_a_robots_own_logic_starts_without_the_planners():
+    program = (
+        "import sys, cbtamp_ros.execution.executor; print('scipy' in sys.modules, 'plan' in dir(cbtamp_ros));"
+        "print(cbtamp_ros.validation.validate is cbtamp_ros.validate, hasattr(cbtamp_ros, 'nothing'))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
+        "False",
+        "True",
+        "True",
+        "False",
+    ]

@@ -5,7 +5,6 @@ from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from cbtamp_ros.execution.knots import SPACING, Knots
 from cbtamp_ros.model.geometry import Floats, Ints
@@ -68,7 +67,8 @@ class Timeline:
         at_first = math.dist(self._positions(start)[0], theirs.line._positions(start)[0])
         if at_first >= apart:
             return np.asarray(np.minimum(planned, apart))
-        is_parting = maximum_filter1d(planned < apart, 2 * round(apart / SPACING) + 1)
+        reach = round(apart / SPACING)
+        is_parting = np.convolve(planned < apart, np.ones(2 * reach + 1))[reach : reach + len(planned)] > 0
         return np.asarray(np.minimum(planned, np.where(is_parting, at_first, apart)))
 
     def needs(self, progress: int, theirs: TimedStretch) -> Ints | None:

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -43,6 +44,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 HISTORY = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
+# rclpy's watch for mismatched peers takes time at every wake-up.
+_UNWATCHED = SubscriptionEventCallbacks(use_default_callbacks=False)
 _HOUSEKEEPING_PERIOD = 0.2
 _CLOCK_PATIENCE = 15.0
 _WINDING_DOWN_TIMEOUT = 2.0
@@ -125,6 +128,16 @@ class FleetNode(Node):
         """Called again and again at the end, with callbacks still served, until it returns true."""
         return True
 
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """It does not watch for mismatched subscribers: those warn of it themselves."""
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
+
+    def create_subscription(self, msg_type: Any, topic: str, callback: Any, qos_profile: Any, **options: Any) -> Any:
+        if getattr(qos_profile, "reliability", None) == ReliabilityPolicy.BEST_EFFORT:  # it suits every publisher
+            options.setdefault("event_callbacks", _UNWATCHED)
+        return super().create_subscription(msg_type, topic, callback, qos_profile, **options)
+
     def listen(self, topic: str, kind: type[Value], callback: Callable[[Value], None], qos: QoSProfile) -> None:
         def receive(message: String) -> None:
             value = None
@@ -133,7 +146,7 @@ class FleetNode(Node):
             if value is not None:
                 callback(value)
 
-        self.create_subscription(String, topic, receive, qos)
+        self.create_subscription(String, topic, receive, qos, event_callbacks=_UNWATCHED)  # both ends are ours
 
     @contextlib.contextmanager
     def ignoring_rubbish(self, topic: str) -> Iterator[None]:
