@@ -27,6 +27,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import yaml
+from execution import PlannedSite
 from live import refereed
 from std_msgs.msg import String
 
@@ -236,8 +237,13 @@ def main() -> int:
         scenario = (default if arguments.trial == "stream" else arguments.scenario or default).resolve()
         trials[arguments.trial](scenario, record)
         run = load_plan(record)
-        faults = find_faults(load_scenario(scenario), run)
-        faults += refereed(arguments.referee, scenario, run) if arguments.referee else []
+        if arguments.trial == "shift":  # it ends with tasks under way
+            faults = PlannedSite(scenario, arguments.referee).faults_in(run)
+            print(f"still open: {', '.join(run.unfinished)}; doors opened: {sum(map(len, run.doors.values()))} times")
+            print(f"charges: {sum(len(robot.charges) for robot in run.robots.values())}")
+        else:
+            faults = find_faults(load_scenario(scenario), run)
+            faults += refereed(arguments.referee, scenario, run) if arguments.referee else []
         print(f"{run.outcome} in {run.makespan:.1f} s (planned {run.planned_makespan:.1f}); {run.replans} replans")
         print(f"smallest gap {run.min_gap:.2f} m; broken rules: {faults or 'none'}")
         return int(bool(faults))
