@@ -36,3 +36,7 @@ def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_p
     script = 'source install/setup.bash && command -v cbtamp && cbtamp export "$0/share/cbtamp_ros/maps/demo.yaml" out'
     output = subprocess.check_output(["bash", "-c", script, prefix], cwd=tmp_path, text=True)
     assert output.splitlines()[0] == str(prefix / "bin/cbtamp")
+    probe = "import cbtamp_ros.kernels as kernels; print(kernels.are_compiled(), kernels.__file__)"
+    script = 'source install/setup.bash && "$0" -c "$1"'
+    output = subprocess.check_output(["bash", "-c", script, sys.executable, probe], cwd=tmp_path, text=True)
+    assert output.startswith(f"True {prefix}")

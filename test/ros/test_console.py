@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from browsing import expect, pixel_of, row, use, visiting
-from fleet_sites import site_with
+from fleet_sites import brisk, site_with
 from ros_fleet import PATIENCE, Fleet
 from web_client import ask
 
@@ -16,8 +16,7 @@ MARKUP = '<img src=x onerror="document.title=1">'
 
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
-    site = site_with("depot", **{MARKUP: {"do": "scan", "at": "ne", "release": 90_000}})
-    site["robots"] = {name: site["robots"][name] for name in "ab"}
+    site = brisk(site_with("depot", **{MARKUP: {"do": "scan", "at": "ne", "release": 90_000}}), "a", "b")
     options = "--sim", "loopback", "--speedup", "2", "--console", "0"
     with Fleet(tmp_path_factory.mktemp("console"), site, *options) as fleet:
         fleet.wait_for(lambda: "the console is at" in fleet.log and fleet.missions and fleet.missions[-1].epoch)

@@ -5,7 +5,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from fleet_sites import SITES, box
+from fleet_sites import SITES, box, brisk, site_with
 from ros_fleet import WITH_COMMANDER, Fleet, is_alive
 
 # isort: split
@@ -56,8 +56,9 @@ def test_ending_the_command_leaves_no_process_and_ctrl_c_cancels_the_goal(tmp_pa
 
 
 def test_planner_monitor_and_executor_are_killed_in_turn_and_nothing_is_lost_or_repeated(tmp_path):
-    request = "tasks: {again: {do: a, at: bench, after: job_c}}"
-    with Fleet(tmp_path, SITES["one_bench"], *SIMULATED) as fleet:
+    request = "tasks: {again: {do: a, at: bench, after: job_b}}"
+    site = brisk(site_with("one_bench", **{f"job_{name}": {"do": name, "at": "bench"} for name in "ab"}), "a", "b")
+    with Fleet(tmp_path, site, *SIMULATED) as fleet:
         fleet.wait_for(lambda: any(event.kind == "finished" for event in fleet.events))
         assert fleet.add_tasks(request).kind == "accepted"
         fleet.kill("planner_node")
@@ -66,7 +67,7 @@ def test_planner_monitor_and_executor_are_killed_in_turn_and_nothing_is_lost_or_
         fleet.wait_for_state("a", "driving")
         fleet.kill("__ns:=/a ")
         run = fleet.finish(add_tasks(load_scenario(fleet.scenario_file), request))
-    assert sum(len(robot.actions) for robot in run.robots.values()) == 4
+    assert sum(len(robot.actions) for robot in run.robots.values()) == 3
 
 
 def test_empty_state_files_a_false_pose_and_a_broken_tool_do_not_stop_the_fleet(tmp_path):
@@ -74,7 +75,7 @@ def test_empty_state_files_a_false_pose_and_a_broken_tool_do_not_stop_the_fleet(
     for file in ("executor-a.json", "monitor.json"):
         (state / file).touch()
     faults = "- {at: 0, robot: a, fault: tool, does: fail}\n- {at: 2, robot: b, fault: jump, by: [1, -2], seconds: 6}"
-    with Fleet(tmp_path, SITES["hall"], *SIMULATED, "--state-dir", state, faults=faults) as fleet:
+    with Fleet(tmp_path, brisk(SITES["hall"]), *SIMULATED, "--state-dir", state, faults=faults) as fleet:
         assert len(fleet.finish().robots["b"].actions) == 4
     for words in ("executor-a.json is damaged", "which the map refutes", "a is off 'scan'"):
         assert words in fleet.log
@@ -107,7 +108,7 @@ def test_an_obstacle_is_learnt_from_the_local_costmap_and_avoided(tmp_path):
 
 def test_the_commander_driver_runs_a_mission_and_sends_no_initial_pose(tmp_path):
     options = *SIMULATED, "--driver", "commander"
-    with Fleet(tmp_path, SITES["hall"], *options, environment=WITH_COMMANDER) as fleet:
+    with Fleet(tmp_path, brisk(SITES["hall"]), *options, environment=WITH_COMMANDER) as fleet:
         poses = []
         fleet.node.create_subscription(PoseWithCovarianceStamped, "/a/initialpose", poses.append, 1)
         assert fleet.finish().outcome == "done"

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import pytest
 import yaml
-from fleet_sites import SITES
+from fleet_sites import SITES, brisk
 from ros_fleet import Fleet
 
 # isort: split
@@ -50,12 +50,12 @@ def wait_until_idle(fleet, *done):
 
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
-    site = {**SITES["relay"], "handover": {"seconds": 8, "places": [[4, 1.5]]}}
+    site = {**brisk(SITES["relay"]), "handover": {"seconds": 8, "places": [[4, 1.5]]}}
     site["robots"] = {
         name: {**robot, "skills": {"scan": 1, "carry": 1, "weld": 1}} for name, robot in site["robots"].items()
     }
     site["robots"]["giver"]["skills"]["paint"] = 1
-    options = "--sim", "loopback", "--speedup", "4", "--keep-running"
+    options = "--sim", "loopback", "--speedup", "3", "--keep-running"
     parameters = {"work_services": "weld,paint", "point_skill": "scan"}
     with Fleet(tmp_path_factory.mktemp("live"), site, *options, parameters=parameters) as fleet:
         fleet.layers = set()

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from fleet_sites import site_with
+from fleet_sites import brisk, site_with
 from ros_fleet import Fleet
 
 from cbtamp_ros.execution.messages import OperatorCommand
@@ -15,7 +15,7 @@ tasks: {seam: {do: weld, at: nw}}
 
 
 def test_orders_are_answered_and_outlast_the_planner_and_closed_tasks_reach_the_history(tmp_path):
-    site = site_with("depot", night={"do": "scan", "at": "se", "release": 10_000})
+    site = brisk(site_with("depot", night={"do": "scan", "at": "se", "release": 10_000}), "a", "b")
     options = "--sim", "loopback", "--speedup", "3", "--keep-running", "--state-dir", tmp_path / "state"
     with Fleet(tmp_path, site, *options) as fleet:
         fleet.wait_for(lambda: fleet.missions and fleet.missions[-1].epoch)

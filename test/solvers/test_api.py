@@ -50,7 +50,8 @@ def test_an_unsound_plan_never_leaves(monkeypatch):
 @pytest.mark.parametrize("arguments", [["paper/6_four_robots"], ["lake"], ["ten_rooms", "--solver", "belief"]])
 def test_the_same_seed_gives_the_same_plan_in_any_process(arguments, tmp_path):
     def planned(hash_seed):
-        command = [sys.executable, "-m", "cbtamp_ros", "plan", *arguments, "--seed", "3", "-o", tmp_path / "plan.json"]
+        command = [sys.executable, "-m", "cbtamp_ros", "plan", *arguments, "--seed", "3", "--effort", "0.3"]
+        command += ["-o", tmp_path / "plan.json"]
         subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": hash_seed}, check=True, capture_output=True)
         return json.loads((tmp_path / "plan.json").read_text())["robots"]
 

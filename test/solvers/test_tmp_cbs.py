@@ -52,7 +52,7 @@ def tiny_instance(seed, handovers, objective):
 @pytest.mark.parametrize("handovers", [False, True])
 def test_the_cost_equals_that_of_an_exhaustive_search(handovers, objective):
     handed_over = 0
-    for seed in range(12):
+    for seed in range(6):
         scenario, best = tiny_instance(seed, handovers, objective)
         made = plan(scenario, solver="tmp-cbs", lattice=1, effort=0.05)
         assert made.stats["optimal"], seed

@@ -185,6 +185,11 @@ def answer(sim, text):
     return next(event for event in sim.events if event.request == request_id(text))
 
 
+def brisk(site, *names):
+    """With faster robots, or only the named ones: over ROS, each simulated second is dear."""
+    return {**site, "robots": {name: {**site["robots"][name], "speed": 0.8} for name in names or site["robots"]}}
+
+
 def site_with(name, **tasks):
     """Each task is a station to scan, two to carry between, or its keys."""
 
