@@ -1,8 +1,8 @@
 """Makes a virtual environment in the checkout that can run a fleet, and prints its path.
 
 With no ROS sourced it gets rclpy and Fast DDS from PyPI. A sourced ROS is used as it is. Either way, nav2_msgs and
-tf2_msgs are built from scripts/stand_ins if they are missing, into that environment only. So is irobot_create_msgs, for
-the tests.
+tf2_msgs are built from scripts/stand_ins if they are missing, into that environment only. So are irobot_create_msgs and
+rmf_door_msgs, for the tests.
 """
 
 import fcntl
@@ -13,6 +13,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -73,14 +75,20 @@ def is_outdated(venv: Path, name: str) -> bool:
     )
 
 
-def build_stand_in(venv: Path, name: str) -> None:
+def build_stand_ins(venv: Path, names: list[str]) -> None:
     if not (shutil.which("c++") and shutil.which("make")):
-        sys.exit(f"error: building {name} needs a compiler: sudo apt install build-essential python3-dev")
+        sys.exit(f"error: building {names[0]} needs a compiler: sudo apt install build-essential python3-dev")
     environment = dict(os.environ)
     for variable, folder in (("PATH", venv / "bin"), ("AMENT_PREFIX_PATH", venv), ("CMAKE_PREFIX_PATH", venv)):
         environment[variable] = os.pathsep.join(filter(None, [str(folder), environment.get(variable)]))
     if not shutil.which("cmake", path=environment["PATH"]):
         run(venv / "bin/python", "-m", "pip", "install", "cmake<4")
+    print(f"Building stand-ins for {', '.join(names)} ...", file=sys.stderr)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(partial(build_stand_in, venv, environment), names))
+
+
+def build_stand_in(venv: Path, environment: dict[str, str], name: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         source, build = Path(scratch, name), Path(scratch, "build")
         shutil.copytree(STAND_INS / name, source)
@@ -113,10 +121,9 @@ def set_up(venv: Path, has_ros: bool, extras: str) -> None:
     run(python, "-m", "pip", "install", "--editable", f"{ROOT}[{extras}]" if extras else ROOT, *more)
     if not has_ros:
         mend_wheel_paths(venv)
-    for name in ("tf2_msgs", "nav2_msgs", *["irobot_create_msgs", "rmf_door_msgs"] * ("test" in extras)):
-        if not can_import(python, name) or is_outdated(venv, name):
-            print(f"Building a stand-in for {name} ...", file=sys.stderr)
-            build_stand_in(venv, name)
+    wanted = "nav2_msgs", "tf2_msgs", *["irobot_create_msgs", "rmf_door_msgs"] * ("test" in extras)
+    if missing := [name for name in wanted if not can_import(python, name) or is_outdated(venv, name)]:
+        build_stand_ins(venv, missing)
 
 
 def main(extras: str = "") -> None:
