@@ -102,8 +102,10 @@ def drive(simulation: Simulation, count: int, spool: Path) -> None:
 def excerpt(run: Run, names: set[str], start: float, end: float) -> Run:
     robots = {}
     for name, robot in run.robots.items():
-        rows = robot.path[(robot.path[:, 0] > start) & (robot.path[:, 0] <= end)]
-        path = np.vstack([(0.0, *robot.pose_at(start)), (start, *robot.pose_at(start)), rows])
+        rows = robot.path[(robot.path[:, 0] > start) & (robot.path[:, 0] < end)]
+        # Every path runs to the very end: a robot that stopped at its last row would be in its follower's way.
+        first, last = robot.pose_at(start), robot.pose_at(end)
+        path = np.vstack([(0.0, *first), (start, *first), rows, (end, *last)])
         robots[name] = RobotPlan(path, tuple(action for action in robot.actions if action.task in names))
     return replace(run, robots=robots)
 
