@@ -142,10 +142,10 @@ def survey(
     scenario = replace(mission, robots=robots, stations=stations, tasks=tasks, blockages=blockages)
     if expects_more and ledger.has_requests and any(task.release > 0 for task in tasks.values()):
         scenario = replace(scenario, objective="sum_of_costs")  # the last booking would set any makespan
-    scenario, waived = within_the_rules(scenario, fleet_state, [entries[name].reach for name in lost])
-    filled = filled_zones(mission, {name: entries[name].reach for name in lost})
+    reaches = {name: entries[name].reach for name in lost}
+    scenario, waived = within_the_rules(scenario, fleet_state, list(reaches.values()))
     troubles = {name: (wrecks[name], why) for name, why in lost.items()}
-    scenario, reasons = excused(scenario, ledger, exits, troubles, filled)
+    scenario, reasons = excused(scenario, ledger, exits, troubles, filled_zones(mission, reaches))
     reasons |= missed_in_service(mission, tasks)
     scenario, set_aside = without(scenario, {**reasons, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
     stranded = {

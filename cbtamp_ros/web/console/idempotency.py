@@ -29,7 +29,9 @@ class IdempotencyKeys:
                     raise RefusalError(422, "Idempotency-Key: it has been used for another request")
                 return web.json_response(text=earlier.answer)
             if isinstance(response := await handler(request), web.Response):
-                self._obeyed = dict([*self._obeyed.items(), (key, _Obeyed(asked, response.text))][-_KEYS_KEPT:])
+                self._obeyed[key] = _Obeyed(asked, response.text)
+                if len(self._obeyed) > _KEYS_KEPT:
+                    del self._obeyed[next(iter(self._obeyed))]
             return response
 
         return handle
