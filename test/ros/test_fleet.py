@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from fleet_sites import SITES, box, brisk, site_with
 from ros_fleet import WITH_COMMANDER, Fleet, is_alive
+from ros_peers import Server
 
 # isort: split
 from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -121,12 +122,13 @@ def test_real_robots_that_never_appear_are_named(tmp_path):
     assert "gave up waiting for a: no pose has arrived on its TF topic; b: no pose" in fleet.log
 
 
-def test_a_simulation_refuses_to_start_beside_a_real_robot(tmp_path):
-    with Fleet(tmp_path, SITES["lone"], *SIMULATED) as fleet:
-        fleet.node.create_publisher(GoalStatusArray, "/a/follow_path/_action/status", LATCHED)
+def test_a_simulation_refuses_to_run_beside_a_real_robot_and_sends_it_no_goal(tmp_path):
+    with Fleet(tmp_path, SITES["lone"], *SIMULATED, "--keep-running") as fleet:
+        real_nav2 = Server(fleet.node)
         assert fleet.exit_code() == 2
+        real_nav2.server.destroy()
     assert "a real robot or another simulation is on this ROS domain" in fleet.log
-    assert not fleet.missions
+    assert real_nav2.goals == []
 
 
 def test_an_impossible_scenario_exits_with_3(tmp_path):

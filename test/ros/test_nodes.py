@@ -53,7 +53,7 @@ def test_a_missing_or_inactive_nav2_is_named(ros, driver):
     ros.peer.create_service(
         GetState, "/a/controller_server/get_state", lambda *_: GetState.Response(current_state=state)
     )
-    server = Server(ros)
+    server = Server(ros.peer)
     server.answer = GoalResponse.REJECT
     ros.wait_for(lambda: driver.missing() == "Nav2's /a/follow_path is not active")
     driver.follow(PATH, 0.0)
@@ -65,7 +65,7 @@ def test_a_missing_or_inactive_nav2_is_named(ros, driver):
 def test_a_half_started_nav2_is_not_ready(ros, driver):
     Lifecycle(ros.peer, "/a/controller_server")
     smoother = Lifecycle(ros.peer, "/a/velocity_smoother", INACTIVE)
-    Server(ros)
+    Server(ros.peer)
     ros.wait_for(lambda: driver.missing() == "Nav2's /a/velocity_smoother is not active; see its log")
     smoother.state = ACTIVE
     ros.wait_for(lambda: driver.missing() is None)
@@ -99,7 +99,7 @@ def test_the_watchdog_stops_wheels_whose_commands_have_ceased(ros, kind):
 
 
 def test_goals_are_as_nav2_needs_them_and_only_the_newest_result_counts(ros, driver):
-    server = Server(ros)
+    server = Server(ros.peer)
     ros.wait_for(lambda: driver.missing() is None)
     driver.follow(PATH, 0.0)
     driver.follow(PATH, math.pi / 2)
@@ -116,7 +116,7 @@ def test_goals_are_as_nav2_needs_them_and_only_the_newest_result_counts(ros, dri
 
 
 def test_a_stop_that_overtakes_its_goal_still_cancels_it(ros, driver):
-    server = Server(ros)
+    server = Server(ros.peer)
     ros.wait_for(lambda: driver.missing() is None)
     driver.follow(PATH, 0.0)
     driver.stop()
@@ -129,7 +129,7 @@ def test_a_stop_that_overtakes_its_goal_still_cancels_it(ros, driver):
 def test_a_goal_whose_server_dies_is_not_waited_for(ros):
     ros.start()
     driver = FollowPathDriver(ros.add(FleetNode("driver")), "doomed", TransformTree("map"))
-    server = Server(ros, name="/doomed/follow_path")
+    server = Server(ros.peer, name="/doomed/follow_path")
     ros.wait_for(lambda: driver.missing() is None)
     driver.follow(PATH, 0.0)
     ros.wait_for(lambda: server.goals)
@@ -144,7 +144,7 @@ def test_a_commander_that_hangs_is_replaced(ros, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", WITH_COMMANDER["PYTHONPATH"])
     monkeypatch.setattr(commander, "_ANSWER_TIMEOUT", 1.0)
     ros.start()
-    server = Server(ros, NavigateThroughPoses, "/a/navigate_through_poses")
+    server = Server(ros.peer, NavigateThroughPoses, "/a/navigate_through_poses")
     driver = commander.CommanderDriver(ros.add(FleetNode("driver")), "a", TransformTree("map"))
     try:
         ros.wait_for(lambda: driver.missing() is None)
@@ -236,6 +236,17 @@ def test_a_second_executor_for_one_robot_does_not_start(ros, tmp_path):
     ros.add(ExecutorNode())
     with pytest.raises(AlreadyRunningError):
         ExecutorNode()
+
+
+def test_the_executor_of_a_simulation_ends_as_soon_as_it_hears_a_second_nav2(ros, tmp_path):
+    ros.start("__ns:=/twin", state_dir=tmp_path, sim="loopback")
+    executor, status = ros.add(ExecutorNode()), "/twin/follow_path/_action/status"
+    Server(ros.peer, name="/twin/follow_path")
+    ros.wait_for(lambda: executor.count_publishers(status) == 1)
+    executor.tick(executor.now())
+    Server(ros.peer, name="/twin/follow_path")
+    with pytest.raises(InputError, match="a real robot or another simulation"):
+        ros.wait_for(lambda: False)
 
 
 def test_for_a_real_nav2_the_simulator_is_only_the_robot(ros, tmp_path):

@@ -107,7 +107,7 @@ def test_a_level_may_come_as_a_share_or_in_percent(ros, percentages, level):
 
 def docking_with(ros, *servers):
     ros.start()
-    node, servers = ros.add(FleetNode("executor")), [Server(ros, kind, f"/a/{name}") for kind, name in servers]
+    node, servers = ros.add(FleetNode("executor")), [Server(ros.peer, kind, f"/a/{name}") for kind, name in servers]
     actions = DockingActions(node, "a", lambda: None, BatteryListener(node, "a", lambda *_: None))
     actions.connect()
     ros.wait_for(actions.is_offered)

@@ -50,10 +50,10 @@ class Ros:
 class Server:
     """An action server whose goals end when the test says so."""
 
-    def __init__(self, ros, kind=FollowPath, name="/a/follow_path"):
+    def __init__(self, node, kind=FollowPath, name="/a/follow_path"):
         self.goals, self.answer, self._kind = [], GoalResponse.ACCEPT, kind
         self.server = ActionServer(
-            ros.peer,
+            node,
             kind,
             name,
             lambda _: kind.Result(),

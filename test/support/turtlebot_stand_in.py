@@ -2,7 +2,6 @@
 
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 from ros_peers import Lifecycle, Server
 
@@ -38,7 +37,7 @@ class TurtleBot:
         }
         nodes["controller_server"].declare_parameter("unset.plugin", Parameter.Type.STRING)  # Nav2 has such too
         self.servers = {name: Lifecycle(node, name) for name, node in nodes.items()}
-        self.goals = Server(SimpleNamespace(peer=nodes["controller_server"]), name="follow_path").goals
+        self.goals = Server(nodes["controller_server"], name="follow_path").goals
         base, self.commands = self._node(wheels), []
         nodes["controller_server"].create_publisher(TwistStamped, "cmd_vel_nav", 1)
         nodes["velocity_smoother"].create_subscription(TwistStamped, "cmd_vel_nav", self.commands.append, 1)

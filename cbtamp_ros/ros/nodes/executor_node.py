@@ -20,6 +20,7 @@ from cbtamp_ros.ros.drivers.tool import ServiceTool
 from cbtamp_ros.ros.journal import Journal, state_folder
 from cbtamp_ros.ros.node import HEARTBEAT, LATCHED, NEWEST, FleetNode, run_node
 from cbtamp_ros.ros.poses import PoseListener
+from cbtamp_ros.ros.simulator.duplicates import refuse_duplicates
 
 
 class ExecutorNode(FleetNode):
@@ -69,6 +70,8 @@ class ExecutorNode(FleetNode):
     def tick(self, now: float) -> None:
         if self._is_ending:
             return
+        if self.wiring.sim != "none":  # however late a real robot is discovered, no goal reaches it before that
+            refuse_duplicates(self, [self._robot])
         status = self._logic.tick(now)
         if status == self._status and now - self._published_at < HEARTBEAT:
             return
