@@ -58,6 +58,30 @@ SET_UPS = {
 }
 
 
+def broken_rules(scenario: Scenario, path: Path, run: Run, referee: Path | None) -> list[str]:
+    """But for the tasks and ends that the run itself reports as left undone."""
+    left = replace(
+        scenario,
+        tasks={name: task for name, task in scenario.tasks.items() if name not in run.unfinished},
+        robots={
+            name: replace(robot, end=None, end_yaw=None) if name in run.stats["stranded"] else robot
+            for name, robot in scenario.robots.items()
+        },
+    )
+    robots = {
+        name: replace(robot, actions=tuple(action for action in robot.actions if action.task not in run.unfinished))
+        for name, robot in run.robots.items()
+    }
+    faults = find_faults(left, replace(run, robots=robots, unfinished={}, outcome="done"))
+    if referee:
+        reported = (
+            *(f"{task}: n" for task in run.unfinished),
+            *(f"{name}: wrong end" for name in run.stats["stranded"]),
+        )
+        faults += [line for line in refereed(referee, path, run) if not line.startswith(reported)]
+    return faults
+
+
 class PlannedSite:
     def __init__(self, path: Path, referee: Path | None) -> None:
         self.path, self._referee = path, referee
@@ -83,27 +107,7 @@ class PlannedSite:
         return site
 
     def faults_in(self, run: Run) -> list[str]:
-        """Broken rules, but for the tasks and ends that the run itself reports as left undone."""
-        left = replace(
-            self.scenario,
-            tasks={name: task for name, task in self.scenario.tasks.items() if name not in run.unfinished},
-            robots={
-                name: replace(robot, end=None, end_yaw=None) if name in run.stats["stranded"] else robot
-                for name, robot in self.scenario.robots.items()
-            },
-        )
-        robots = {
-            name: replace(robot, actions=tuple(action for action in robot.actions if action.task not in run.unfinished))
-            for name, robot in run.robots.items()
-        }
-        faults = find_faults(left, replace(run, robots=robots, unfinished={}, outcome="done"))
-        if self._referee:
-            reported = (
-                *(f"{task}: n" for task in run.unfinished),
-                *(f"{name}: wrong end" for name in run.stats["stranded"]),
-            )
-            faults += [line for line in refereed(self._referee, self.path, run) if not line.startswith(reported)]
-        return faults
+        return broken_rules(self.scenario, self.path, run, self._referee)
 
     def has_contact(self, run: Run) -> bool:
         """With a wall or with another robot."""
@@ -121,12 +125,12 @@ class PlannedSite:
         world, ledger = simulation.world, simulation.coordinator.ledger
         dead = {name for name, robot in world.robots.items() if any(f.kind == "dead" for _, f in robot.faults)}
         poses = {name: Pose(*robot.path[-1, 1:]) for name, robot in run.robots.items()}
-        wrecks, centres, laden = [], [], set(ledger.payloads().values())
+        wrecks, centres, laden = [], {}, set(ledger.payloads().values())
         for name in dead:
             word, route = simulation.fleet_state.robots[name], simulation.monitor.tracks[name].route
             places = [poses[name].point, *(() if knows_wrecks else route.stretch(word.progress, word.limit))]
-            centres.append(shapely.MultiPoint(places))
-            wrecks.append(centres[-1].buffer(self.scenario.robots[name].size))
+            centres[name] = shapely.MultiPoint(places)
+            wrecks.append(centres[name].buffer(self.scenario.robots[name].size))
         alive = {
             name: replace(
                 robot, start=poses[name], end=None, end_yaw=None, skills={} if name in laden else robot.skills
@@ -136,7 +140,7 @@ class PlannedSite:
         }
         blocks = [] if world.blocks is None else [world.blocks.buffer(0 if knows_wrecks else BLOCK_BLUR)]
         truth = replace(self.scenario, robots=alive, tasks={}, blockages=(*wrecks, *blocks))
-        truth = with_slots_taken(truth, centres)
+        truth, _ = with_slots_taken(truth, centres)
         alive = dict(truth.robots)
         possible = []
         for name in (name for name in run.unfinished if name not in ledger.failed):

@@ -27,7 +27,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import yaml
-from execution import PlannedSite
+from execution import broken_rules
 from live import refereed
 from std_msgs.msg import String
 
@@ -238,7 +238,7 @@ def main() -> int:
         trials[arguments.trial](scenario, record)
         run = load_plan(record)
         if arguments.trial == "shift":  # it ends with tasks under way
-            faults = PlannedSite(scenario, arguments.referee).faults_in(run)
+            faults = broken_rules(load_scenario(scenario), scenario, run, arguments.referee)
             print(f"still open: {', '.join(run.unfinished)}; doors opened: {sum(map(len, run.doors.values()))} times")
             print(f"charges: {sum(len(robot.charges) for robot in run.robots.values())}")
         else:

@@ -1,6 +1,6 @@
 """The keys for a real site's rules: which of them a scenario uses, and what they come to."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 
 import shapely
@@ -67,15 +67,20 @@ def speed_limits(scenario: Scenario) -> list[tuple[Shape, float]]:
     return limits + [(dock.shape.buffer(DOCK_APRON, quad_segs=4), DOCK_SPEED) for dock in docks]
 
 
-def with_slots_taken(scenario: Scenario, standing: Sequence[Shape]) -> Scenario:
-    """For robots that are not planned for, and whose centres are somewhere in these shapes. A full zone is closed."""
-    rules, robots = dict(scenario.rules), scenario.robots
-    for name, rule in scenario.rules.items():
-        if rule.at_most and (taken := sum(map(scenario.zones[name].intersects, standing))):
-            rules[name] = replace(rule, at_most=max(rule.at_most - taken, 0) or None)
-            if taken >= rule.at_most:
-                robots = {key: replace(each, avoid=(*each.avoid, name)) for key, each in robots.items()}
-    return replace(scenario, rules=rules, robots=robots)
+def with_slots_taken(scenario: Scenario, standing: Mapping[str, Shape]) -> tuple[Scenario, dict[str, list[str]]]:
+    """For robots that are not planned for, and whose centres are somewhere in these shapes.
+
+    A zone in which they take every place is closed. Those zones are returned too, each with its robots.
+    """
+    rules, robots, full = dict(scenario.rules), scenario.robots, {}
+    for zone, rule in scenario.rules.items():
+        if rule.at_most:
+            inside = [name for name, where in standing.items() if scenario.zones[zone].intersects(where)]
+            rules[zone] = replace(rule, at_most=max(rule.at_most - len(inside), 0) or None)
+            if len(inside) >= rule.at_most:
+                robots = {name: replace(each, avoid=(*each.avoid, zone)) for name, each in robots.items()}
+                full[zone] = inside
+    return replace(scenario, rules=rules, robots=robots), full
 
 
 def urgencies(tasks: Collection[Task]) -> dict[str, float]:

@@ -27,9 +27,9 @@ def without_them(scenario: Scenario) -> Scenario:
     }
     if missed:
         raise ImpossibleError(missed)
-    centres = [shapely.Point(robot.start.point) for robot in idle]
-    discs = (centre.buffer(_ROUND * robot.size, quad_segs=8) for centre, robot in zip(centres, idle, strict=True))
-    return with_slots_taken(replace(scenario, robots=robots, blockages=(*scenario.blockages, *discs)), centres)
+    centres = {robot.name: shapely.Point(robot.start.point) for robot in idle}
+    discs = (centres[robot.name].buffer(_ROUND * robot.size, quad_segs=8) for robot in idle)
+    return with_slots_taken(replace(scenario, robots=robots, blockages=(*scenario.blockages, *discs)), centres)[0]
 
 
 def with_them(scenario: Scenario, plans: dict[str, RobotPlan]) -> dict[str, RobotPlan]:

@@ -18,12 +18,13 @@ from cbtamp_ros.execution.planner.excuses import OUT_OF_SERVICE, excused, missed
 from cbtamp_ros.execution.planner.in_force import at_its_pace, kept_out, tasks_in_force
 from cbtamp_ros.execution.planner.joining import Entry, entry_of, exit_from, is_out_of_bounds, with_way_out
 from cbtamp_ros.execution.planner.ledger import Disc, Ledger
-from cbtamp_ros.execution.planner.waivers import filled_zones, within_the_rules
+from cbtamp_ros.execution.planner.waivers import within_the_rules
 from cbtamp_ros.execution.route import Route
 from cbtamp_ros.execution.schedule import Itinerary, Job, Schedule
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.model.geometry import Point, Pose, Shape, wrap
 from cbtamp_ros.model.scenario import Robot, Scenario, Task
+from cbtamp_ros.model.site_keys import with_slots_taken
 from cbtamp_ros.model.tracking import YAW_ACCEPTED, Body
 from cbtamp_ros.world.walls import Walls
 from cbtamp_ros.world.zoning import Zoning
@@ -142,10 +143,10 @@ def survey(
     scenario = replace(mission, robots=robots, stations=stations, tasks=tasks, blockages=blockages)
     if expects_more and ledger.has_requests and any(task.release > 0 for task in tasks.values()):
         scenario = replace(scenario, objective="sum_of_costs")  # the last booking would set any makespan
-    reaches = {name: entries[name].reach for name in lost}
-    scenario, waived = within_the_rules(scenario, fleet_state, list(reaches.values()))
+    scenario, filled = with_slots_taken(scenario, {name: entries[name].reach for name in lost})
+    scenario, waived = within_the_rules(scenario, fleet_state)
     troubles = {name: (wrecks[name], why) for name, why in lost.items()}
-    scenario, reasons = excused(scenario, ledger, exits, troubles, filled_zones(mission, reaches))
+    scenario, reasons = excused(scenario, ledger, exits, troubles, filled)
     reasons |= missed_in_service(mission, tasks)
     scenario, set_aside = without(scenario, {**reasons, **_tied_up(tasks, payloads, held, lost), **ledger.failed})
     stranded = {

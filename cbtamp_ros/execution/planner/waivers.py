@@ -1,6 +1,6 @@
 """A site's rules as a replan can keep them, from wherever trouble has left the robots."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import shapely
@@ -8,21 +8,15 @@ import shapely
 from cbtamp_ros.execution.messages import FleetState
 from cbtamp_ros.model.geometry import Shape
 from cbtamp_ros.model.scenario import Scenario
-from cbtamp_ros.model.site_keys import no_waiting, with_slots_taken
+from cbtamp_ros.model.site_keys import no_waiting
 
 
-def within_the_rules(
-    scenario: Scenario, fleet_state: FleetState, lost: Sequence[Shape]
-) -> tuple[Scenario, tuple[str, ...]]:
-    """Also gives the zones in which robots may wait for now, because one has to start there.
-
-    `lost` has where the centres of the robots that are not planned for may be.
-    """
+def within_the_rules(scenario: Scenario, fleet_state: FleetState) -> tuple[Scenario, tuple[str, ...]]:
+    """Also gives the zones in which robots may wait for now, because one has to start there."""
     if not scenario.rules:
         return scenario, ()
     starts = [shapely.Point(robot.start.point) for robot in scenario.robots.values()]
     waived = tuple(zone for zone, shape in no_waiting(scenario).items() if any(map(shape.intersects, starts)))
-    scenario = with_slots_taken(scenario, lost)
     rules = dict(scenario.rules)
     for zone, rule in scenario.rules.items():
         is_open = zone in fleet_state.doors and fleet_state.doors[zone].mode == "open"
@@ -34,17 +28,6 @@ def within_the_rules(
             door=None if zone in waived else 0.0 if is_open else rule.door,
         )
     return replace(scenario, rules=rules), waived
-
-
-def filled_zones(scenario: Scenario, lost: Mapping[str, Shape]) -> dict[str, list[str]]:
-    """The zones in which lost robots take every place, each with those robots."""
-    return {
-        zone: inside
-        for zone, rule in scenario.rules.items()
-        if rule.at_most
-        if len(inside := [name for name, where in lost.items() if scenario.zones[zone].intersects(where)])
-        >= rule.at_most
-    }
 
 
 def is_clear(scenario: Scenario, waived: Collection[str], stretches: Collection[Shape]) -> bool:
