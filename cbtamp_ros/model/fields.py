@@ -39,6 +39,11 @@ class Report:
     source: str
     problems: list[tuple[int, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    faulty_paths: set[str] = field(default_factory=set)
+
+    def is_sound(self, path: str) -> bool:
+        """Whether neither this value nor any within it has a problem."""
+        return not any(each == path or each.startswith((f"{path}.", f"{path}[")) for each in self.faulty_paths)
 
     def raise_problems(self) -> None:
         lines = [message for _, message in sorted(self.problems, key=lambda problem: problem[0])]
@@ -79,6 +84,7 @@ class Field:
     def problem(self, message: str) -> None:
         if not self._failed:
             self.report.problems.append((self._node.line, self._located(message)))
+            self.report.faulty_paths.add(self.path)
         self._failed = True
 
     def warn(self, message: str) -> None:

@@ -80,25 +80,22 @@ def read_unfinished(text: str, source: Path) -> tuple[Scenario, list[str]]:
     scenario = _read(file, source)
     if not (scenario.map or file["bounds"]):
         file.report.raise_problems()
-    drawable = _drawable(scenario, [message for _, message in file.report.problems])
+    drawable = _drawable(scenario, file)
     try:
         return _checked(file, scenario), []
     except InputError as error:
         return drawable, str(error).splitlines()
 
 
-def _drawable(scenario: Scenario, problems: list[str]) -> Scenario:
+def _drawable(scenario: Scenario, file: Field) -> Scenario:
     """Without the shapes that are mere placeholders, and without references to what is missing."""
-
-    def is_read(*paths: str) -> bool:
-        return not any(f": {path}{after}" in line for line in problems for path in paths for after in ":.[")
-
+    is_read = file.report.is_sound
     zones = {name: zone for name, zone in scenario.zones.items() if is_read(f"zones.{name}")}
     robots = {
         name: each if {*each.avoid, each.within} <= {*zones, None} else replace(each, avoid=(), within=None)
         for name, each in scenario.robots.items()
-        if is_read(*(f"robots.{name}.{key}" for key in ("start", "radius", "margin", "model")))
-        and not any(f": robots.{name}: expected" in line for line in problems)
+        if file["robots"][name].is_mapping
+        and all(is_read(f"robots.{name}.{key}") for key in ("start", "radius", "margin", "model"))
     }
     return replace(
         scenario,

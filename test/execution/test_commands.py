@@ -146,7 +146,7 @@ def test_robots_go_round_a_closed_zone_and_its_tasks_wait_until_it_is_open():
     run = finish(sim)
     assert min(times_in(run, SITES["depot"]["zones"]["south"])) > 80
     assert actions(run, "beyond")[0][1].end < 80
-    assert "'s' is in the closed zone south" in said(sim, "set_aside")[0]
+    assert "the zone south is closed, and station 's' is in it" in said(sim, "set_aside")[0]
 
 
 @pytest.mark.parametrize("depth", [1, 7])
@@ -303,7 +303,7 @@ def test_a_task_in_a_robots_own_closed_zone_is_answered():
     run_to(sim, 1)
     command(sim, "close", "west")
     assert answer(sim, request(more=("in", "in"))).kind == "accepted"
-    assert sim.run_until(lambda: "closed zone west" in sim.mission.reasons.get("more", ""), 10)
+    assert sim.run_until(lambda: "the zone west is closed" in sim.mission.reasons.get("more", ""), 10)
 
 
 def test_a_cancelled_parcel_that_cannot_go_back_counts_as_done_if_an_operator_has_delivered_it():

@@ -1,10 +1,11 @@
 """What the console says of a fleet."""
 
 import pytest
-from fleet_sites import SITES, pose_of, run_to, simulation, site_with, strike
+from fleet_sites import SITES, box, pose_of, run_to, simulation, site_with, strike
 from ruled_sites import BOOTH, CROSSING, DOOR, SHUTTLE
 from served_fleet import board_of
 
+from cbtamp_ros.execution.messages import OperatorCommand
 from cbtamp_ros.web.console.alarms import alarms
 from cbtamp_ros.web.console.figures import HOUR, HeatMap
 from cbtamp_ros.web.console.views import fleet_view
@@ -65,3 +66,14 @@ def test_each_alarm_says_what_to_do():
     robot, task = alarms(board)
     assert (robot["about"], "switched on" in robot["advice"]) == ("a", True)
     assert (task["about"], task["commands"]) == ("far", ("retry", "cancel"))
+
+
+def test_only_the_closed_zone_that_holds_up_work_has_an_alarm():
+    zones = {"bay": box(4, 0, 5, 0.5), "far_bay": box(7, 0, 10, 4)}
+    sim = simulation({**SITES["lone"], "zones": zones})
+    board = board_of(sim)
+    run_to(sim, 2)
+    for zone in zones:
+        assert sim.coordinator.obey(OperatorCommand("close", zone))[0]
+    assert sim.run_until(lambda: alarms(board), 30)
+    assert [alarm["about"] for alarm in alarms(board) if alarm["kind"] == "closed"] == ["far_bay"]

@@ -18,6 +18,7 @@ _ODD = 1.25  # times faster or slower than it is planned for, from which a batte
 _TOLERATED = 0.02  # of a full charge under the reserve; less replans for a rounding of the level
 _TOP_UP_BELOW, _ABOVE_THE_RESERVE = 0.8, 0.02  # when an idle robot charges: if more work may come, and otherwise
 _LOOK_EVERY, _ASK_EVERY, _DEAD_FOR = 1.0, 20.0, 120.0  # seconds
+_STRANDED = "is under its reserve, and can get to no charger; see to it"
 
 
 def as_measured(robot: Robot, word: Clearance, ledger: Ledger, now: float, tops_up: bool) -> Robot:
@@ -53,7 +54,7 @@ class BatteryWatch:
         self._meters = defaultdict[str, _Meter](_Meter)
         self._curves: tuple[Schedule | None, dict[str, Levels]] = None, {}
         self._seen_at = self._looked_at = self._asked_at = -math.inf
-        self._warnings: set[str] = set()
+        self._told_of_silence, self._told_of_reserve = set[str](), set[str]()
 
     def watch(self, fleet_state: FleetState) -> None:
         log, now = self._log, fleet_state.time
@@ -66,16 +67,19 @@ class BatteryWatch:
             change = "a charger may work again" if log.ledger.set_aside else log.ledger.change
             log.ledger = replace(log.ledger, dead_chargers=dead, change=change)
 
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warnings:
-            self._warnings.add(self._log.announce(EventKind.BATTERY, text))
+    def _warn_once(self, told: set[str], robot: str, text: str) -> None:
+        if robot not in told:
+            told.add(robot)
+            self._log.announce(EventKind.BATTERY, f"{robot} {text}")
 
     def _measure(self, name: str, battery: Battery, word: Clearance, elapsed: float) -> None:
         log, meter = self._log, self._meters[name]
         if word.battery is None and not word.alarm:
-            self._warn_once(f"{name} sends no battery_state, so its level is taken to be as planned")
+            self._warn_once(
+                self._told_of_silence, name, "sends no battery_state, so its level is taken to be as planned"
+            )
         if word.charging:
-            self._warnings = {text for text in self._warnings if not text.startswith(f"{name} is under")}
+            self._told_of_reserve.discard(name)
         if (
             word.battery is None
             or word.charging
@@ -119,7 +123,7 @@ class BatteryWatch:
             is_news = battery.level < planned.level - _TOLERATED or log.expects_more != planned.tops_up
             is_news |= bool(route.stops) or schedule.id == 1  # the first may have been made before the fleet ran
             if battery.level < battery.reserve and planned.level < planned.reserve and not route.stops:
-                self._warn_once(f"{name} is under its reserve, and can get to no charger; see to it")
+                self._warn_once(self._told_of_reserve, name, _STRANDED)
             return f"{name} is idle, and can charge" if has_charger and is_low and is_through and is_news else None
         if jobs[0].is_charge:
             return None

@@ -10,6 +10,15 @@ from cbtamp_ros.model.scenario import Robot, Scenario, Station, Task
 OUT_OF_SERVICE = "it is out of service"
 
 
+def closure(zone: str) -> str:
+    return f"the zone {zone} is closed"
+
+
+def blames_closure(reason: str, zone: str) -> bool:
+    """A ledger keeps only the words of a reason."""
+    return closure(zone) in reason
+
+
 def excused(
     scenario: Scenario,
     ledger: Ledger,
@@ -62,7 +71,7 @@ def _why_taken(
 
     for zone in ledger.closed:
         if covers(scenario.zones[zone]):
-            return f"station '{station.name}' is in the closed zone {zone}; 'cbtamp open {zone}' opens it"
+            return f"{closure(zone)}, and station '{station.name}' is in it; 'cbtamp open {zone}' opens it"
     for robot, (whereabouts, trouble) in wrecks.items():
         if covers(whereabouts):
             return f"{robot} is lost, and stands on station '{station.name}' or may yet drive there: {trouble}"

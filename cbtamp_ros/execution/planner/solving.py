@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cbtamp_ros.execution.planner.excuses import without
+from cbtamp_ros.execution.planner.excuses import closure, without
 from cbtamp_ros.execution.planner.situation import Situation
 from cbtamp_ros.execution.settings import Settings
 from cbtamp_ros.flow.live.site import LiveSite
@@ -163,7 +163,7 @@ def _explained(reasons: Mapping[str, str], situation: Situation) -> dict[str, st
     causes = [f"{name} is {'lost' if robots[name].in_service else 'out of service'}" for name in situation.lost]
     causes += [f"the charger {name} is out of order" for name in situation.dead_chargers]
     causes += ["an obstacle was found"] * bool(situation.obstacles)
-    causes += [f"{zone} is closed" for zone in situation.closed]
+    causes += map(closure, situation.closed)
     return {name: f"{reason} ({', '.join(causes)})" if causes else reason for name, reason in reasons.items()}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cbtamp_ros.execution.messages import AlarmKind
+from cbtamp_ros.execution.planner.excuses import blames_closure
 from cbtamp_ros.web.console.board import Board
 
 _ADVICE = {
@@ -72,7 +73,7 @@ def _of_tasks(board: Board) -> Iterator[dict[str, Any]]:
         yield _alarm("unknown", task, text, "Go and look, and then say which it is.", "done", "failed")
     waiting = [(task, why) for task, why in ledger.reasons().items() if task not in ledger.unknown]
     for zone in (zone for zone in ledger.closed if zone not in ledger.jammed):
-        if any(f"{zone} is closed" in why or f"cbtamp open {zone}'" in why for _, why in waiting):
+        if any(blames_closure(why, zone) for _, why in waiting):
             yield _alarm("closed", zone, f"Work waits while {zone} is closed.", "Open it when you can.", "open")
     for task, why in waiting[:_MOST_TASKS]:
         advice = f"Why: {why}. Remove the cause and retry it, or cancel it."

@@ -4,6 +4,7 @@ Round-trip libraries write the whole file anew, which moves comments and changes
 """
 
 import contextlib
+import functools
 import itertools
 import json
 import math
@@ -118,6 +119,7 @@ def _root(text: str) -> _Extent:
     return unfinished[0].children[0]
 
 
+@functools.lru_cache(maxsize=1)
 def _is_json(text: str) -> bool:
     with contextlib.suppress(ValueError):
         return isinstance(json.loads(text), dict)
