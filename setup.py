@@ -7,6 +7,7 @@ from setuptools import Extension, find_packages, setup
 
 PACKAGE = "cbtamp_ros"
 SHARED_FOLDERS = ("config", "launch", "maps", "pddl", "rviz")
+CYTHON_HELPERS = f"{PACKAGE}.kernels._cython"
 CYTHON_DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # the annotations are for mypy, and the .pxd files for Cython
@@ -25,6 +26,7 @@ def shared_files() -> list[tuple[str, list[str]]]:
 def kernels() -> list[Extension]:
     """Without Cython or a compiler, or with CBTAMP_COMPILED=0, the same modules run as plain Python."""
     try:
+        import Cython
         from Cython.Build import cythonize
     except ImportError:
         return []
@@ -33,7 +35,11 @@ def kernels() -> list[Extension]:
     modules = [file.with_suffix("") for file in sorted(Path(PACKAGE, "kernels").glob("*.pxd"))]
     flags = ["-g0", "-ffp-contract=off"]  # fused arithmetic would round otherwise than Python does
     sources = [Extension(".".join(each.parts), [f"{each}.py"], extra_compile_args=flags) for each in modules]
-    extensions = cythonize(sources, build_dir="build/cython", quiet=True, compiler_directives=CYTHON_DIRECTIVES)
+    options = {"build_dir": "build/cython", "quiet": True, "compiler_directives": CYTHON_DIRECTIVES}
+    if tuple(map(int, Cython.__version__.split(".")[:2])) >= (3, 2):  # one copy of its helpers halves the build
+        sources.append(Extension(CYTHON_HELPERS, [], extra_compile_args=flags))
+        options["shared_utility_qualified_name"] = CYTHON_HELPERS
+    extensions = cythonize(sources, **options)
     for extension in extensions:
         extension.optional = True
     return extensions

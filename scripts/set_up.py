@@ -55,6 +55,16 @@ def can_import(python: object, module: str) -> bool:
     return subprocess.run([str(python), "-c", f"import {module}"], capture_output=True).returncode == 0
 
 
+def install_with_uv(python: Path, requirements: list[object]) -> bool:
+    """It takes a tenth of pip's time, but would pass over a package index that pip is told to use."""
+    if ".index-url" in run(python, "-m", "pip", "config", "list"):
+        return False
+    commands = ["pip", "install", "uv"], ["uv", "pip", "install", "--python", python, *requirements]
+    return all(
+        subprocess.run([python, "-m", *map(str, words)], capture_output=True).returncode == 0 for words in commands
+    )
+
+
 def mend_wheel_paths(venv: Path) -> None:
     """The wheels' CMake files name include folders of the machine that built them."""
     report = "import numpy, sysconfig; print(numpy.get_include()); print(sysconfig.get_path('include'))"
@@ -118,7 +128,9 @@ def set_up(venv: Path, has_ros: bool, extras: str) -> None:
     if has_ros and can_import(python, "numpy"):  # ROS was built against this one
         more = [f"numpy=={run(python, '-c', 'import numpy; print(numpy.__version__)')}"]
     print(f"Installing into {venv} ...", file=sys.stderr)
-    run(python, "-m", "pip", "install", "--editable", f"{ROOT}[{extras}]" if extras else ROOT, *more)
+    requirements = ["--editable", f"{ROOT}[{extras}]" if extras else ROOT, *more]
+    if has_ros or not install_with_uv(python, requirements):  # uv does not see the packages of a sourced ROS
+        run(python, "-m", "pip", "install", *requirements)
     if not has_ros:
         mend_wheel_paths(venv)
     wanted = "nav2_msgs", "tf2_msgs", *["irobot_create_msgs", "rmf_door_msgs"] * ("test" in extras)

@@ -29,7 +29,7 @@ def test_colcon_builds_one_package_with_its_nodes_launch_files_and_command(tmp_p
         "nav2_starter",
     ):
         assert os.access(prefix / "lib/cbtamp_ros" / node, os.X_OK)
-    assert len(list(prefix.rglob("kernels/*.so"))) == len(list(ROOT.glob("cbtamp_ros/kernels/*.pxd")))
+    assert len(list(prefix.rglob("kernels/[!_]*.so"))) == len(list(ROOT.glob("cbtamp_ros/kernels/*.pxd")))
     for file in ("launch/fleet.launch.py", "launch/robot.launch.py", "rviz/fleet.rviz", "config/fleet.yaml"):
         assert (prefix / "share/cbtamp_ros" / file).exists()
 
