@@ -52,6 +52,11 @@ class Course:
             row = _between(path[kept - 1], path[kept], (time - path[kept - 1][0]) / (path[kept][0] - path[kept - 1][0]))
         return replace(self, rows=[*self.rows[:kept], SteppedRow(row, 0)]), [row, *path[kept:]]
 
+    def next_halt(self, waypoint: int) -> int:
+        """The first waypoint after this one at which the robot turns or stands, or else its last."""
+        halts = (number for number, (_, steps) in zip(self.numbers, self.rows, strict=True) if not steps)
+        return next((number for number in halts if number > waypoint), self.numbers[-1])
+
     def led_on(self, rows: Sequence[Row]) -> "Course":
         stepped = list(self.rows)
         for time, x, y, yaw in rows:

@@ -1,6 +1,8 @@
 """Gives the robots that are about to be free their next errands. This is slow enough to be done off the main thread."""
 
+import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from cbtamp_ros.execution.planner.amending import revoking
@@ -22,17 +24,27 @@ from cbtamp_ros.motion.setting_off import notice
 # Seconds before a robot is free: at which its turn may come, and by which it must. Later turns know of more tasks.
 # The latency comes on top.
 _TURN_FROM, _TURN_BY = 1.7, 0.9
+_MOST_HALTS = 3  # of a robot's route that are tried for a cut, before its end; each costs a draft
 _RETRY_AFTER = 0.5  # seconds
 _LOOK_EVERY = 5.0  # seconds, while there are tasks that might do better on another robot
 
 
 def propose(site: LiveSite, brief: Brief) -> Proposal:
+    """A robot with another close behind cannot stop just anywhere. So one that finds no way drives on first."""
     site.follow(brief.scenario)
-    return _Drafting(site, brief).proposal()
+    drives_on_to: dict[str, int] = {}
+    for halts_tried in itertools.count():
+        drafting = _Drafting(site, brief, drives_on_to)
+        proposal = drafting.proposal()
+        later = drafting.later_cuts(at_the_end=halts_tried >= _MOST_HALTS)
+        if not later or proposal.beyond_it or halts_tried > _MOST_HALTS:
+            break
+        drives_on_to |= later
+    return proposal
 
 
 class _Drafting:
-    def __init__(self, site: LiveSite, brief: Brief) -> None:
+    def __init__(self, site: LiveSite, brief: Brief, drives_on_to: Mapping[str, int]) -> None:
         self._site, self._brief = site, brief
         schedule, state = brief.schedule, brief.fleet_state
         self._now = state.time - schedule.start
@@ -46,6 +58,7 @@ class _Drafting:
                 schedule.start,
                 brief.latency,
                 name in brief.pinned,
+                drives_on_to.get(name, 0),
             )
             for name, route in brief.routes.items()
             if not route.itinerary.lost
@@ -58,6 +71,7 @@ class _Drafting:
         self._added: list[Job] = []
         self._floor: LiveFloor | None = None
         self._look_again_at = self._now + _LOOK_EVERY if brief.tasks else math.inf
+        self._stuck: list[str] = []
         self._setback: str | None = None
         self._beyond_it: str | None = None
 
@@ -95,6 +109,15 @@ class _Drafting:
         assigned = {task.name: name for name, order in shares.orders.items() for task, _ in order}
         look_again_at = brief.schedule.start + max(self._look_again_at, self._now + _RETRY_AFTER / 2)
         return Proposal(amendment, look_again_at, assigned, frozenset(self._resting), self._setback, self._beyond_it)
+
+    def later_cuts(self, at_the_end: bool) -> dict[str, int]:
+        """For the robots that have found no way, and have more of their routes to drive."""
+        later = {}
+        for name in self._stuck:
+            course, cut = self._engagements[name].course, self._engagements[name].kept.numbers[-1]
+            if cut < course.numbers[-1]:
+                later[name] = course.numbers[-1] if at_the_end else course.next_halt(cut)
+        return later
 
     def _revoke(self, jobs: dict[str, list[Job]]) -> None:
         for name, last in jobs.items():
@@ -168,8 +191,9 @@ class _Drafting:
     def _look_again(self, time: float) -> None:
         self._look_again_at = min(self._look_again_at, time)
 
-    def _fail(self, setback: str) -> None:
-        self._setback = setback
+    def _fail(self, name: str, aim: str) -> None:
+        self._stuck.append(name)
+        self._setback = f"{name} finds no way to {aim}"
         self._look_again(self._now + _RETRY_AFTER)
 
     def _send(self, name: str, task: Task, is_laden: bool) -> None:
@@ -179,7 +203,7 @@ class _Drafting:
         if errand is None and self.floor.is_fixed[self.floor.names.index(name)]:
             self._beyond_it = f"{name} stands within another robot's margin"
         if errand is None:
-            self._fail(f"{name} finds no way to do {task.name}")
+            self._fail(name, f"do {task.name}")
             return
         self._book(name, task, errand, tuple(job.id for job in earlier))
         self._resting.discard(name)
@@ -232,7 +256,7 @@ class _Drafting:
         if end and name not in brief.stranded and floor.has_a_crowded_end(number):
             self._beyond_it = f"the end of {name} is within another robot's margin"
         elif end and name not in brief.stranded and not floor.send_home(number):
-            self._fail(f"{name} finds no way to its end")
+            self._fail(name, "its end")
         elif not end and (brief.tasks.keys() - self._scheduled().keys() or name in brief.off_duty):
             floor.send(number, -1, [])
         elif not end:

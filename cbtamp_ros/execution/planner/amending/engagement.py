@@ -25,7 +25,7 @@ class Engagement:
     """`jobs` are those that it has yet to finish, and keeps. `now` is in the schedule's time, which began at `start`.
 
     Its route may change after the last of them. With none, that is just beyond what it may be cleared for within
-    the `latency`. One that `is_pinned` keeps its whole route.
+    the `latency`. It is never before the waypoint `drives_on_to`. One that `is_pinned` keeps its whole route.
     """
 
     route: Route
@@ -36,6 +36,7 @@ class Engagement:
     start: float
     latency: float
     is_pinned: bool = False
+    drives_on_to: int = 0
 
     @property
     def is_well(self) -> bool:
@@ -46,10 +47,10 @@ class Engagement:
         route, limit = self.route, self.clearance.limit
         if self.jobs:
             waypoint = next(at for at, job in route.stops if job.id == self.jobs[-1].id)
-            return self.course.cut(waypoint, end_of(self.jobs[-1], route.itinerary.ready_at))
+            return self.course.cut(max(waypoint, self.drives_on_to), end_of(self.jobs[-1], route.itinerary.ready_at))
         is_held = route.released(self.now + self.latency) <= limit or (self.clearance.waiting_for is not None)
         waypoint = limit if is_held else route.ahead(limit, route.body.speed * self.latency)
-        return self.course.cut(waypoint, self.now + self.latency)
+        return self.course.cut(max(waypoint, self.drives_on_to), self.now + self.latency)
 
     @property
     def kept(self) -> Course:
