@@ -63,6 +63,24 @@ def test_a_new_task_changes_nothing_for_the_robots_that_it_does_not_concern():
     assert np.array_equal(runs[0].robots["a"].path[:-1], runs[1].robots["a"].path[:-1])
 
 
+def test_a_robot_with_another_close_behind_drives_on_before_it_turns_to_a_new_task():
+    sluggish = {"speed": 1.0, "acceleration": 0.3}
+    site = {
+        "bounds": [0, 0, 30, 5],
+        "obstacles": [box(0, 1.1, 25, 5)],
+        "robots": {
+            "leader": robot(3, 0.55, end=[29, 1], skills={"scan": 1}, **sluggish),
+            "follower": robot(1, 0.55, end=[27, 1], skills={}, **sluggish),
+        },
+        "stations": {"corner": {"at": [28, 4]}},
+    }
+    sim = simulation(site)
+    run_to(sim, 6)
+    answer(sim, request(new="corner"))
+    run = finish(sim)
+    assert (run.replans, [name for name, _ in actions(run, "new")]) == (0, ["leader"])
+
+
 def test_a_stream_of_tasks_is_done_with_no_replan_and_no_two_stretches_overlap():
     @seeded(2)
     @given(st.integers(0, 10**6))
