@@ -165,6 +165,28 @@ def test_a_task_that_has_not_begun_goes_to_a_robot_that_has_become_the_better_ch
     assert sim.record().replans == 0
 
 
+def test_a_task_stays_with_its_robot_if_the_nearer_one_would_be_held_up():
+    site = {
+        "bounds": [0, 0, 30, 5],
+        "obstacles": [box(22, 1.1, 26, 5)],
+        "robots": {
+            "near": robot(27, 2, skills={"scan": 2}),
+            "far": robot(1, 3, skills={"scan": 2}),
+            "painter": robot(24, 0.55, skills={"paint": 100}),
+        },
+        "stations": {"passage": {"at": [24, 0.55]}, "hall": {"at": [20, 1]}},
+        "tasks": {"paint": {"do": "paint", "at": "passage"}},
+    }
+    sim = simulation(site, keep_running=True)
+    run_to(sim, 1)
+    sim.coordinator.obey(OperatorCommand("withdraw", "near"))
+    answer(sim, request(job="hall"))
+    run_to(sim, 3)
+    sim.coordinator.obey(OperatorCommand("restore", "near"))
+    assert sim.run_until(lambda: sim.mission.tasks["job"] == "done", 50)
+    assert said(sim, "assigned") == ["job goes to far"]
+
+
 def test_idle_robots_wait_near_the_work_and_go_home_when_it_has_dried_up():
     sim = simulation("depot", keep_running=True, linger=100.0)
     Script(sim, [Cue(n, request(**{f"t{n}": station})) for n, station in enumerate(["se", "ne", "se"])])

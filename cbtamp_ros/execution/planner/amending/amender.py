@@ -29,6 +29,7 @@ _LEAST_LATENCY, _MOST_LATENCY = 0.3, 3.0  # seconds
 _TICKS_TO_A_ROBOT = 0.2  # seconds from an amendment's taking effect until a robot moves
 _PATIENCE = 5.0  # seconds of setbacks, after which a whole new plan is made
 _WORK_AHEAD, _LONGEST_UNPLANNED = 15.0, 30.0  # seconds; less plans a new task in sooner, and holds the fleet more often
+_KEPT_FOR = 10.0  # seconds; less tries a task on other robots again sooner, which keeps new tasks waiting
 _STREAM_OF = 3  # requested tasks within `linger` seconds, which make more likely
 _SAMPLE = 50  # latest tasks, which stand for those to come
 
@@ -52,6 +53,7 @@ class Amender:
         self._draft: _Pending | None = None
         self._look_at = -math.inf
         self._resting: frozenset[str] = frozenset()
+        self._kept_until: dict[str, float] = {}
         self._is_stream = False
         self._latency = _LEAST_LATENCY
         self._set_back_since = math.inf
@@ -152,6 +154,7 @@ class Amender:
         if proposal.beyond_it:
             self._call_for_a_plan = Trigger(proposal.beyond_it)
         self.assigned = proposal.assigned
+        self._kept_until |= dict.fromkeys(proposal.kept, self._log.now + _KEPT_FOR)
         if proposal.amendment:
             draft.fence = Fence(self._log.now, proposal.amendment.limits)
         else:
@@ -214,6 +217,7 @@ class Amender:
             name: replace(task, release=ledger.release_of(task) - age, deadline=task.deadline and task.deadline - age)
             for name, task in self._open_tasks(fleet_state).items()
         }
+        self._kept_until = {name: until for name, until in self._kept_until.items() if until > self._log.now}
         return Brief(
             scenario=self.usable_site.now(fleet_state),
             schedule=schedule,
@@ -229,6 +233,7 @@ class Amender:
             stranded=frozenset(ledger.stranded),
             horizon=self._settings.horizon,
             latency=self._latency,
+            kept=frozenset(self._kept_until),
         )
 
 

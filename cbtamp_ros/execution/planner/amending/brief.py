@@ -17,7 +17,7 @@ class Brief:
     `tasks` are all that are to be done, with an `after` of only such. `void` jobs of the schedule are no longer wanted.
     Idle robots wait near `likely_work`, unless they are `off_duty`. Those that are `resting` have been seen to, and
     `pinned` ones keep their routes. `stranded` ones cannot get to their ends. It takes `latency` seconds from the
-    fleet state until an amendment moves a robot.
+    fleet state until an amendment moves a robot. The `kept` tasks have lately been tried on other robots, in vain.
     """
 
     scenario: Scenario
@@ -34,6 +34,7 @@ class Brief:
     stranded: frozenset[str]
     horizon: float
     latency: float
+    kept: frozenset[str]
 
     @cached_property
     def entangled(self) -> set[str]:
@@ -65,3 +66,4 @@ class Proposal:
     resting: frozenset[str] = frozenset()
     setback: str | None = None
     beyond_it: str | None = None
+    kept: frozenset[str] = frozenset()

@@ -1,9 +1,9 @@
 """Gives the robots that are about to be free their next errands. This is slow enough to be done off the main thread."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from cbtamp_ros.execution.planner.amending import revoking
 from cbtamp_ros.execution.planner.amending.brief import Brief, Proposal
@@ -24,28 +24,38 @@ from cbtamp_ros.motion.setting_off import notice
 # Seconds before a robot is free: at which its turn may come, and by which it must. Later turns know of more tasks.
 # The latency comes on top.
 _TURN_FROM, _TURN_BY = 1.7, 0.9
-_MOST_HALTS = 3  # of a robot's route that are tried for a cut, before its end; each costs a draft
+_MOST_DRAFTS = 5  # from one brief; more tries more corners of a route for a cut, and takes longer
 _RETRY_AFTER = 0.5  # seconds
 _LOOK_EVERY = 5.0  # seconds, while there are tasks that might do better on another robot
 
 
+class _Hindsight(NamedTuple):
+    """What earlier drafts from the same brief have shown.
+
+    A robot with another close behind cannot stop just anywhere, so it `drives_on_to` a later waypoint. The tasks that
+    are `kept` on their robots would be slower on others, once the traffic is counted.
+    """
+
+    drives_on_to: Mapping[str, int]
+    kept: frozenset[str]
+
+
 def propose(site: LiveSite, brief: Brief) -> Proposal:
-    """A robot with another close behind cannot stop just anywhere. So one that finds no way drives on first."""
     site.follow(brief.scenario)
-    drives_on_to: dict[str, int] = {}
-    for halts_tried in itertools.count():
-        drafting = _Drafting(site, brief, drives_on_to)
+    hindsight = _Hindsight({}, brief.kept)
+    for drafts_left in reversed(range(_MOST_DRAFTS)):
+        drafting = _Drafting(site, brief, hindsight)
         proposal = drafting.proposal()
-        later = drafting.later_cuts(at_the_end=halts_tried >= _MOST_HALTS)
-        if not later or proposal.beyond_it or halts_tried > _MOST_HALTS:
+        later, regretted = drafting.later_cuts(at_the_end=drafts_left == 1), drafting.regretted()
+        if proposal.beyond_it or not (later or regretted):
             break
-        drives_on_to |= later
-    return proposal
+        hindsight = _Hindsight({**hindsight.drives_on_to, **later}, hindsight.kept | regretted)
+    return replace(proposal, kept=hindsight.kept - brief.kept)
 
 
 class _Drafting:
-    def __init__(self, site: LiveSite, brief: Brief, drives_on_to: Mapping[str, int]) -> None:
-        self._site, self._brief = site, brief
+    def __init__(self, site: LiveSite, brief: Brief, hindsight: _Hindsight) -> None:
+        self._site, self._brief, self._kept = site, brief, hindsight.kept
         schedule, state = brief.schedule, brief.fleet_state
         self._now = state.time - schedule.start
         self._engagements = {
@@ -58,7 +68,7 @@ class _Drafting:
                 schedule.start,
                 brief.latency,
                 name in brief.pinned,
-                drives_on_to.get(name, 0),
+                hindsight.drives_on_to.get(name, 0),
             )
             for name, route in brief.routes.items()
             if not route.itinerary.lost
@@ -72,6 +82,7 @@ class _Drafting:
         self._floor: LiveFloor | None = None
         self._look_again_at = self._now + _LOOK_EVERY if brief.tasks else math.inf
         self._stuck: list[str] = []
+        self._ends_to_beat: dict[str, float] = {}
         self._setback: str | None = None
         self._beyond_it: str | None = None
 
@@ -94,7 +105,12 @@ class _Drafting:
             self._revoke(revoking.jobs_before_a_deadline(self._site, brief, engagements, backlog))
             self._revoke(revoking.jobs_before_urgent_work(self._site, brief, engagements, backlog))
         shares = self._share_out()
-        if better := revoking.jobs_better_done_by_others(self._site, brief, engagements, shares):
+        if better := revoking.jobs_better_done_by_others(self._site, brief, engagements, shares, self._kept):
+            self._ends_to_beat = {
+                jobs[0].task: revoking.expected_end(engagements[name], jobs[-1])
+                for name, jobs in better.items()
+                if engagements[name].is_well
+            }
             self._revoke(better)
             shares = self._share_out()
         if shares.out_of_reach and not any(map(self._cargo, engagements)):
@@ -118,6 +134,11 @@ class _Drafting:
             if cut < course.numbers[-1]:
                 later[name] = course.numbers[-1] if at_the_end else course.next_halt(cut)
         return later
+
+    def regretted(self) -> set[str]:
+        """The tasks that were to end sooner on other robots, and do not."""
+        ends = {job.task: job.start + job.seconds for job in self._added if job.ends_task}
+        return {task for task, end in self._ends_to_beat.items() if ends.get(task, math.inf) >= end}
 
     def _revoke(self, jobs: dict[str, list[Job]]) -> None:
         for name, last in jobs.items():

@@ -1,7 +1,7 @@
 """Which jobs are taken off robots again. Each function gives, by robot, the last of its jobs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from cbtamp_ros.execution.planner.amending.brief import Brief
@@ -98,20 +98,22 @@ def _is_less_urgent(task: Task | None, deadline: float) -> bool:
 
 
 def jobs_better_done_by_others(
-    site: LiveSite, brief: Brief, engagements: Mapping[str, Engagement], shares: Shares
+    site: LiveSite, brief: Brief, engagements: Mapping[str, Engagement], shares: Shares, kept: Collection[str]
 ) -> dict[str, list[Job]]:
-    """A robot's last task, if one that has nothing to do would end it clearly sooner."""
+    """A robot's last task, if one that has nothing to do would end it clearly sooner with nobody about."""
     idle = {name: engagements[name] for name, order in shares.orders.items() if not order}
     idle = {name: each for name, each in idle.items() if each.is_well and not each.jobs}
     revoked = {}
     for name, engagement in engagements.items() if idle else ():
         tail = next(_tails(brief, engagement), None)
-        if tail is None or not idle or (task := brief.tasks.get(tail[0].task)) is None or task.name in brief.payloads:
+        if tail is None or not idle or (task := brief.tasks.get(tail[0].task)) is None:
+            continue
+        if task.name in brief.payloads or (task.name in kept and engagement.is_well):
             continue
         able = (other for other in idle if task.allows(site.scenario.robots[other]))
         other = min(able, key=lambda other: _arrival(site, other, idle[other].opening, task), default=None)
         soonest = math.inf if other is None else _end(site, other, idle[other].opening, task)
-        planned = tail[-1].start + tail[-1].seconds + engagement.clearance.delay
+        planned = expected_end(engagement, tail[-1])
         if other is None or (engagement.is_well and planned - soonest < _LEAST_GAIN_SECONDS):
             continue
         own = _end(site, name, _opening_without(engagement, tail), task)
@@ -119,6 +121,10 @@ def jobs_better_done_by_others(
             revoked[name] = tail
             del idle[other]
     return revoked
+
+
+def expected_end(engagement: Engagement, job: Job) -> float:
+    return job.start + job.seconds + engagement.clearance.delay
 
 
 def _opening_without(engagement: Engagement, tail: list[Job]) -> Opening:
