@@ -31,6 +31,11 @@ from cbtamp_ros.execution.schedule import Schedule
 from cbtamp_ros.sim.script import Cue, Script
 
 STATIONS = list(SITES["depot"]["stations"])
+NEAR_AND_FAR = {
+    "bounds": [0, 0, 30, 6],
+    "robots": {"near": robot(27, 1, skills={"scan": 2}), "far": robot(1, 3, skills={"scan": 2})},
+    "stations": {"end": {"at": [28, 3]}},
+}
 
 
 def stream(sim, count, gap, seed=0):
@@ -149,12 +154,7 @@ def test_a_fence_holds_a_robot_even_if_the_planner_dies_behind_it():
 
 
 def test_a_task_that_has_not_begun_goes_to_a_robot_that_has_become_the_better_choice():
-    site = {
-        "bounds": [0, 0, 30, 6],
-        "robots": {"near": robot(27, 1, skills={"scan": 2}), "far": robot(1, 3, skills={"scan": 2})},
-        "stations": {"end": {"at": [28, 3]}},
-    }
-    sim = simulation(site, keep_running=True)
+    sim = simulation(NEAR_AND_FAR, keep_running=True)
     run_to(sim, 1)
     sim.coordinator.obey(OperatorCommand("withdraw", "near"))
     answer(sim, request(job="end"))
@@ -163,6 +163,18 @@ def test_a_task_that_has_not_begun_goes_to_a_robot_that_has_become_the_better_ch
     sim.coordinator.obey(OperatorCommand("restore", "near"))
     assert sim.run_until(lambda: sim.mission.tasks["job"] == "done", 15)
     assert sim.record().replans == 0
+
+
+def test_a_booked_task_goes_to_the_robot_that_can_be_on_time_although_that_one_need_not_set_off_yet():
+    sim = simulation(NEAR_AND_FAR, keep_running=True)
+    run_to(sim, 1)
+    sim.coordinator.obey(OperatorCommand("withdraw", "near"))
+    answer(sim, request(job={"do": "scan", "at": "end", "release": 45}))
+    run_to(sim, 3)
+    sim.coordinator.obey(OperatorCommand("restore", "near"))
+    assert sim.run_until(lambda: sim.mission.assigned == {"job": "near"}, 40)
+    run_to(sim, 50)
+    assert sim.mission.tasks["job"] == "done"
 
 
 def test_a_task_stays_with_its_robot_if_the_nearer_one_would_be_held_up():

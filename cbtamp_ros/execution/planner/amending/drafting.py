@@ -198,6 +198,7 @@ class _Drafting:
         elif cargo:
             self._send(name, replace(cargo, release=0.0, after=()), is_laden=True)
         elif order and (due := self._due(*order[0])) > max(engagement.opening.time, self._turns_until):
+            self._ends_to_beat.pop(order[0][0].name, None)  # this robot has time to spare
             self._look_again(due - self._forewarning)
             self._rest(name)
         elif order:
